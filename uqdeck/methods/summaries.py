@@ -15,11 +15,16 @@ class Interaction:
 
 @dataclass(frozen=True)
 class SobolIndices:
-    """`total` is empty where the estimator gives main indices only."""
+    """`total` is empty where the estimator gives main indices only.
+
+    `main_error` and `total_error` are half-widths of 95% intervals for the true indices, where the method has them.
+    """
 
     main: Mapping[str, float]
     total: Mapping[str, float]
     interactions: tuple[Interaction, ...] = ()
+    main_error: Mapping[str, float] | None = None
+    total_error: Mapping[str, float] | None = None
 
 
 class Decomposed(Protocol):
