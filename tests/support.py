@@ -1,14 +1,19 @@
 """What the tests share: a scratch folder to run decks in, and the blocks that most decks need."""
 
+import itertools
 import subprocess
 import sys
+import types
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import uqdeck
 from uqdeck.study import Options, Study
+
+_MODULE_NUMBERS = itertools.count()
 
 # Each analysis component is a formula in the variables. Every run adds a line to calls.log.
 FORMULA_DRIVER = """\
@@ -63,6 +68,18 @@ class Folder:
         self.write("formula.py", f"#!/usr/bin/env -S python3 -S\n{FORMULA_DRIVER}")
         interface = f"analysis_drivers 'formula.py' analysis_components {quoted(responses.values())} {options}"
         return f"\ninterface {interface}\n{responses_block(*responses)}"
+
+    def function(self, function, *responses):
+        """Interface and responses blocks for a Python function of points, (points, variables), run in this process."""
+        name = f"simulator_{next(_MODULE_NUMBERS)}"
+        module = sys.modules[name] = types.ModuleType(name)
+
+        def run(request):
+            points = np.column_stack(list(request["values"].values()))
+            return {"fns": np.reshape(function(points), (len(points), -1))}
+
+        module.run = run
+        return f"\ninterface python vectorized analysis_drivers '{name}:run'\n{responses_block(*responses or ['f'])}"
 
     @property
     def calls(self):

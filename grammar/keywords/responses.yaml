@@ -1,7 +1,7 @@
 fragments:
   # These stand directly under their owner, so that a word meant for gradients never lands under Hessians.
   steps:
-    relative: {group: step, default: true, help: "The step is a share of the variable's value, or of 0.01 if that is larger."}
+    relative: {group: step, default: true, help: "The step is a share of the variable's value, or of 0.01 if that is larger. One that does not suit the variable's spread or range is resized."}
     absolute: {group: step, help: The step is in the variable's own units.}
     bounds: {group: step, help: The step is a share of the variable's range.}
     interval_type: {redundant: true, help: May stand before forward or central.}

@@ -132,6 +132,7 @@ def run_deck(deck: str, *, brief: bool = False, only_check: bool = False, **opti
             click.echo(written)
             return
         if study.has_listing_file:
+            _say("Note", [note for note in result.notes if note not in study.notes])
             screen.show(result)
         if not (screen.is_terminal and sys.stderr.isatty()):
             _say("Warning", result.warnings[len(study.early_warnings) :], err=True)

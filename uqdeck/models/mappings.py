@@ -47,7 +47,7 @@ class VariableMapping:
                 continue
             if target.column.strings:
                 value = target.column.strings.index(self.outer.all[link.outer].column.strings[int(value)])
-            changed[link.inner] = replace(target, value=value)
+            changed[link.inner] = replace(target, value=value, set_by=self.outer.all[link.outer])
         for column, changes in parameters.items():
             changed[column] = self.inner.all[column].with_parameters(changes)
         return self.inner.replaced(changed)

@@ -1,21 +1,24 @@
 """What all models share: requests, finite differences, and telling observers of each answer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from uqdeck.arrays import Booleans, Floats, floats
+from uqdeck.arrays import Booleans, Floats
 from uqdeck.deferred import dataclass
 from uqdeck.errors import NumericalError
 from uqdeck.interfaces import lockstep
 from uqdeck.interfaces.evaluation import GRADIENT, HESSIAN, VALUE, Answers, Request, Signature
-from uqdeck.models.differences import Differences, slopes
+from uqdeck.models.differences import Differences, slopes, stepped
 from uqdeck.models.hessians import Stencil
 from uqdeck.models.responses import Responses
+from uqdeck.models.spans import Spans
 from uqdeck.models.variables import Variables
+from uqdeck.models.widening import Neighbourhood, Widening
+from uqdeck.text import either
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,8 @@ class Model(ABC):
         self.recorders: list[Callable[[Floats, Request, Answers], None]] = []  # Observers that need the request.
         # Sees each batch first, and may answer in the model's place.
         self.intercept: Callable[[Floats, Request], Answers | None] | None = None
+        self.widening = Widening(responses.names, len(variables.all))
+        self._resized: set[int] = set()  # The columns along which the deck's step was not sound.
 
     @property
     @abstractmethod
@@ -131,13 +136,22 @@ class Model(ABC):
 
     def central_gradients(self, points: Floats, variables: Variables) -> Floats:
         """Of every response, by central differences of the deck's steps, whatever kind it asks for."""
-        along = variables.active_continuous
-        offsets = _offsets(replace(self.responses.differences, central=True), points, along, variables)
-        values = self.evaluate(np.vstack([points, _stepped(points, offsets, along)]), None, variables).values
-        with np.errstate(invalid="ignore"):
-            return slopes(
-                offsets, values[len(points) :].reshape(*offsets.shape, -1) - values[: len(points), None, None]
-            )
+        every = np.ones(len(self.responses), dtype=bool)
+        near = self._neighbourhood(points, variables.active_continuous, every, variables)
+        near = replace(near, values=lambda moved: self.evaluate(moved, None, variables).values)
+        differences = replace(self.responses.differences, central=True)
+        differences = self.widening.applied_to(self._checked(differences, near.along, variables, near.spans))
+        offsets = differences.offsets(near.spans)
+        values = near.values(np.vstack([points, stepped(points, offsets, near.along)]))
+        centre, around = np.split(values, [len(points)])
+        return self.widening.resolved(near.star(offsets, centre, around), near, differences, centre).slopes
+
+    def notes(self) -> Iterator[str]:
+        """Where finite differences did not take the steps that the deck asks for."""
+        if self._resized:
+            names = either([self.variables.all[column].name for column in sorted(self._resized)], "and")
+            yield f"the deck's finite-difference step does not suit {names}, and was sized by the spread or range there"
+        yield from self.widening.notes()
 
     def finite_values(self, points: Floats) -> Floats:
         """For methods that can do nothing with NaN or infinity, which an inner study may give."""
@@ -186,56 +200,77 @@ class Model(ABC):
         answers.put(slice(None), centre)
         assert answers.hessians is not None
         if of_gradients.any():
-            offsets = _offsets(settings.of_gradients, points, along, variables)
+            spans = Spans.of(variables, along, points)
+            offsets = self._checked(settings.of_gradients, along, variables, spans).offsets(spans)
             wanted = Request(tuple((GRADIENT * of_gradients).tolist()), along)
-            around = self._answer(_stepped(points, offsets, along), wanted).gradients
+            around = self._answer(stepped(points, offsets, along), wanted).gradients
             assert around is not None and centre.gradients is not None
             changes = around.reshape(*offsets.shape, -1) - centre.gradients.reshape(len(points), 1, 1, -1)
             rows = slopes(offsets, changes).reshape(answers.hessians.shape)[:, of_gradients]
             answers.hessians[:, of_gradients] = (rows + rows.swapaxes(-1, -2)) / 2
         if of_values.any():
-            # Like Dakota, go two steps each way along an axis.
-            wide = replace(settings.of_values, steps=tuple(2 * h for h in settings.of_values.steps), central=True)
-            stencil = Stencil(_offsets(wide, points, along, variables), settings.of_values.central)
-            moved = points[:, None] + stencil.moves() @ np.eye(points.shape[1])[list(along)]
-            wanted = Request(tuple((VALUE * of_values).tolist()), along)
-            values = self._answer(moved.reshape(-1, points.shape[1]), wanted).values
-            changes = values.reshape(*moved.shape[:2], -1) - centre.values[:, None]
-            answers.hessians[:, of_values] = stencil.hessians(changes[..., of_values])
+            near = self._neighbourhood(points, along, of_values, variables)
+            answers.hessians[:, of_values] = self._hessians_of_values(near, centre.values, variables)
         return answers
+
+    def _hessians_of_values(self, near: Neighbourhood, centre: Floats, variables: Variables) -> Floats:
+        asked, (count, columns) = self.responses.hessians.of_values, near.points.shape
+
+        def values_on(stencil: Stencil) -> Floats:
+            moved = near.points[:, None] + stencil.moves() @ np.eye(columns)[list(near.along)]
+            return near.values(moved.reshape(-1, columns)).reshape(*moved.shape[:2], -1)
+
+        # Like Dakota, go two steps each way along an axis.
+        doubled = replace(asked, steps=tuple(2 * step for step in asked.steps), central=True)
+        differences = self._checked(doubled, near.along, variables, near.spans)
+        stencil = Stencil(differences.offsets(near.spans), asked.central)
+        values = values_on(stencil)
+        on_axes = values[:, : 2 * len(near.along)].reshape(count * 2 * len(near.along), -1)
+        if share := self.widening.share_for_curvature(near.star(stencil.offsets, centre, on_axes), near):
+            stencil = Stencil(differences.widened(share).offsets(near.spans), central=True)
+            values = values_on(stencil)
+        return stencil.hessians((values - centre[:, None])[..., near.responses])
 
     def _with_differences(
         self, points: Floats, request: Request, differenced: Booleans, variables: Variables
     ) -> Answers:
-        offsets = _offsets(self.responses.differences, points, request.along, variables)
+        near = self._neighbourhood(points, request.along, differenced, variables)
+        differences = self._checked(self.responses.differences, request.along, variables, near.spans)
+        differences = self.widening.applied_to(differences)
+        offsets = differences.offsets(near.spans)
         bits = np.array(request.active_set)
         at_centre = Request(tuple(np.where(differenced, bits & HESSIAN | VALUE, bits).tolist()), request.along)
         at_steps = Request(tuple((differenced * VALUE).tolist()), request.along)
         centre, around = self._together(
             [
                 partial(self._answer, points, at_centre),
-                partial(self._answer, _stepped(points, offsets, request.along), at_steps),
+                partial(self._answer, stepped(points, offsets, request.along), at_steps),
             ]
+        )
+        star = self.widening.resolved(
+            near.star(offsets, centre.values, around.values), near, differences, centre.values
         )
         answers = Answers.blank(len(points), request)
         answers.put(slice(None), centre)
         assert answers.gradients is not None
-        with np.errstate(invalid="ignore"):
-            changes = around.values.reshape(*offsets.shape, -1) - centre.values[:, None, None]
-            answers.gradients[:, differenced] = slopes(offsets, changes)[:, differenced]
+        answers.gradients[:, differenced] = star.slopes
         return answers
+
+    def _neighbourhood(
+        self, points: Floats, along: tuple[int, ...], responses: Booleans, variables: Variables
+    ) -> Neighbourhood:
+        request = Request(tuple((responses * VALUE).tolist()), along)
+        spans = Spans.of(variables, along, points)
+        return Neighbourhood(points, along, spans, responses, lambda moved: self._answer(moved, request).values)
+
+    def _checked(
+        self, differences: Differences, along: tuple[int, ...], variables: Variables, spans: Spans
+    ) -> Differences:
+        """The deck's steps for these columns. Those that are not sound are remembered for the notes."""
+        differences = differences.along(along, variables.active_continuous)
+        self._resized.update(np.compress(differences.unsound(spans).any(axis=0), along).tolist())
+        return differences
 
     def _together(self, works: list[Callable[[], lockstep.T]]) -> list[lockstep.T]:
         """Side by side where that fills the simulation slots, and otherwise in turn."""
         return lockstep.together(works, overlap=self.shares_slots)
-
-
-def _offsets(differences: Differences, points: Floats, along: tuple[int, ...], variables: Variables) -> Floats:
-    lower, upper = floats([[variables.all[k].lower, variables.all[k].upper] for k in along]).T
-    return differences.along(along, variables.active_continuous).offsets(points[:, list(along)], lower, upper)
-
-
-def _stepped(points: Floats, offsets: Floats, along: tuple[int, ...]) -> Floats:
-    """A whole point for each of the `offsets`, in their order."""
-    moved = points[:, None, None] + offsets[..., None] * np.eye(points.shape[1])[list(along)][:, None]
-    return moved.reshape(-1, points.shape[1])

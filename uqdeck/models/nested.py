@@ -16,11 +16,12 @@ from uqdeck.models.mappings import VariableMapping
 from uqdeck.models.method import Case, Method, Result
 from uqdeck.models.model import Model, Plan
 from uqdeck.models.responses import Responses
-from uqdeck.models.variables import Variable, Variables
+from uqdeck.models.spans import Spans
+from uqdeck.models.variables import Variables
 from uqdeck.text import brief
 
-# No simulation is run at the shifted cases, so the step answers only to round-off: about eps^(1/3).
-_TANGENT_STEP = 1e-5
+# A share of the span. No simulation is run at the shifted cases, so it answers only to round-off: about eps^(1/3).
+_TANGENT_STEP = 2e-6
 _REMEMBERED_STUDIES = 200
 _MOST_SPELT = 12
 
@@ -219,7 +220,7 @@ class NestedModel(Model):
             return InnerStudy(point, self.method.run(case), {})
         ahead, behind = np.tile(point, (2, len(along), 1))
         for row, column in enumerate(along):
-            behind[row, column], ahead[row, column] = _either_side(self.variables.all[column], point[column])
+            behind[row, column], ahead[row, column] = _either_side(self.variables, column, point)
         result, statistics = self.method.run_with_neighbours(case, [self._mapping(near) for near in (*ahead, *behind)])
         with np.errstate(invalid="ignore"):
             slopes = (statistics[: len(along)] - statistics[len(along) :]) / (ahead - behind).sum(axis=1, keepdims=True)
@@ -250,11 +251,11 @@ def _giving(values: Floats) -> Callable[[Floats, Request], Answers]:
     return give
 
 
-def _either_side(variable: Variable, value: float) -> tuple[float, float]:
-    """Two values close around `value`. They keep within its bounds, beyond which a distribution may be invalid."""
-    width = variable.upper - variable.lower
-    if 0 < width < np.inf and variable.lower <= value <= variable.upper:
-        step = _TANGENT_STEP * min(width, max(abs(value), width / 100))
-        return max(value - step, variable.lower), min(value + step, variable.upper)
-    step = _TANGENT_STEP * (abs(value) if abs(value) > 1e-30 else 1.0)
+def _either_side(variables: Variables, column: int, point: Floats) -> tuple[float, float]:
+    """Two values close around the point's. They keep within its bounds, beyond which a distribution may be invalid."""
+    spans, value = Spans.of(variables, [column], point[None]), float(point[column])
+    lower, upper = float(spans.lower[0]), float(spans.upper[0])
+    step = _TANGENT_STEP * (float(spans.lengths[0, 0]) or abs(value) or 1.0)
+    if lower < upper and lower <= value <= upper:
+        return max(value - step, lower), min(value + step, upper)
     return value - step, value + step

@@ -54,6 +54,7 @@ class Variable:
     cells: tuple[tuple[float, float, float], ...] = ()
     elements: tuple[float, ...] = ()
     scale: float | None = None  # The distance over which a design variable matters, if the deck says.
+    set_by: "Variable | None" = field(default=None, compare=False)  # The outer variable that gives it its value.
 
     @property
     def name(self) -> str:

@@ -232,6 +232,7 @@ class Study:
         reductions = tuple(filter(None, (model.report() for model in tree.linear_systems)))
         inner_warnings += [warning for reduction in reductions for warning in reduction.warnings()]
         run_warnings = [warning for evaluator in tree.evaluators.values() for warning in evaluator.warnings()]
+        run_warnings += dict.fromkeys(warning for model in tree.models for warning in model.widening.warnings())
         from uqdeck.output.overview import Overview
         from uqdeck.output.record import InnerStudies, StudyResult
 
@@ -241,7 +242,7 @@ class Study:
             deck_file=self.deck.file,
             seeds=tree.seeds,
             warnings=(*self.early_warnings, *self._table_warnings, *run_warnings, *method.warnings, *inner_warnings),
-            notes=tuple(self.notes),
+            notes=(*self.notes, *dict.fromkeys(note for model in tree.models for note in model.notes())),
             evaluations=tuple(evaluator.count for evaluator in tree.evaluators.values()),
             method=method,
             overview=Overview.of(tree.top, method, thorough=self._options.report),

@@ -42,6 +42,7 @@ class Tree:
     def __init__(self, deck: Deck, site: Site, drawn_seed: int) -> None:
         self.site, self._blocks, self._drawn_seed = site, deck.blocks, drawn_seed
         self.evaluators: dict[tuple[Setting, Signature], Evaluator] = {}
+        self.models: list[Model] = []
         self.nested: list[NestedModel] = []
         self.surrogates: list[SurrogateModel] = []
         self.parts: list[Part] = []  # In the end, only that of the top method.
@@ -75,6 +76,7 @@ class Tree:
         block, start = self._blocks.follow(pointer), len(self.parts)
         model = self._model(block, default_views, inheritance)
         enclose(self.parts, start, block, model)
+        self.models.append(model)
         return model
 
     def _model(self, block: Setting, default_views: Sequence[str], inheritance: "Inheritance | None") -> Model:

@@ -21,11 +21,12 @@ from uqdeck.methods.reliability.mapping import Mapped
 from uqdeck.methods.reliability.mean_value import Moments, level_of, mean_value_answer
 from uqdeck.methods.reliability.space import Space
 from uqdeck.methods.reliability.study import Solution, Study
+from uqdeck.models.spans import Spans
 from uqdeck.models.variables import Variables
 from uqdeck.search.mpp.curvature import generalised_index
 
 # The relative step between two gradients at the means.
-_STEP = 1e-4
+_STEP = 1e-4  # A share of a variable's span.
 
 
 def outer_columns(variables: Variables, neighbours: Sequence[Variables]) -> tuple[int, ...]:
@@ -121,7 +122,8 @@ class Neighbourhood:
         for column in np.flatnonzero(moves.any(axis=0)).tolist():
             # A neighbour keeps within the outer bounds, so the step goes the way that has more room.
             ahead, behind = moves[:, column].max(), -moves[:, column].min()
-            size = max(_STEP * abs(centre[column]), 10 * max(ahead, behind))
+            span = Spans.of(own.variables, [column], centre[None]).lengths[0, 0]
+            size = max(_STEP * span, 10 * max(ahead, behind))
             steps[column] = size if ahead >= 0.99 * behind else -size
         if not steps:
             return {}

@@ -23,9 +23,11 @@ class Listing:
         self._stream, self._verbosity = stream, verbosity
         self._style = Style(precision, brief=verbosity in ("silent", "quiet"))
         self._evaluations = 0
+        self._early_notes: set[str] = set()
 
     def begin(self, deck_file: str, plan: Plan, notes: Sequence[str]) -> None:
         heading = f"uqdeck version {__version__}, running {deck_file}"
+        self._early_notes = set(notes)
         self._write([heading, *(f"Note: {note}" for note in notes), "", *plan_lines(plan), simulations_line(plan), ""])
 
     def follow(self, method: Method) -> None:
@@ -40,6 +42,7 @@ class Listing:
 
     def end(self, result: StudyResult) -> None:
         self._write(f"Seed for {name} = {seed}" for name, seed in result.seeds.items())
+        self._write(f"Note: {note}" for note in result.notes if note not in self._early_notes)
         self._write(f"Warning: {warning}" for warning in result.warnings)
         self._write(line for report in result.surrogates or () for line in report.lines())
         self._write(line for report in result.linear_systems or () for line in report.lines())
