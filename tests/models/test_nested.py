@@ -83,9 +83,10 @@ def test_parameters(folder, variable, parameters, mean, variance):
 
 @pytest.mark.parametrize(
     ("view", "gradients", "studies"),
-    [("", "analytic_gradients", 1), ("active all", "analytic_gradients", 1), ("", "no_gradients", 3)],
+    [("", "analytic_gradients", 1), ("active all", "analytic_gradients", 1), ("", "no_gradients", 4)],
 )
 def test_slopes_by_a_design_variable(folder, view, gradients, studies):
+    """Differences take two studies, and a third to confirm that the constant statistics do not depend on 'd'."""
     variables = f"{view} continuous_design 1 descriptors 'd' lower_bounds 1 upper_bounds 4 {NORMAL}"
     inner = f"{CHAOS} response_levels 0 num_response_levels 0 1 compute reliabilities"
     text = deck(variables, "identity_response_mapping", responses="abmsz", inner=inner, gradients=gradients)
