@@ -27,6 +27,7 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=10, help="problems of each family")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--by-family", action="store_true", help="also score each family apart")
+    parser.add_argument("--by-figure", action="store_true", help="also score each kind of statistic apart")
     arguments = parser.parse_args()
 
     print(f"{'method':<58}{'claims':>7}{'within':>8}{'warned':>8}{'either':>8}{'ratio':>8}")
@@ -43,6 +44,8 @@ def main() -> None:
             print(_row(method, score) + ("" if score.passes else "  FAILS"), flush=True)
             for family in dict.fromkeys(claim.family for claim in claims) if arguments.by_family else ():
                 print(_row(f"    {family}", Score.of(claim for claim in claims if claim.family == family)))
+            for figure in dict.fromkeys(claim.figure for claim in claims) if arguments.by_figure else ():
+                print(_row(f"    {figure}", Score.of(claim for claim in claims if claim.figure == figure)))
     sys.exit(failed)
 
 

@@ -15,7 +15,8 @@ class Claim:
     """A figure's `value` and its stated interval, from `lower` to `upper`, beside the `truth`.
 
     Claims of one `method` are scored together. `warned` says that the study raised a warning about this figure.
-    `scale` is the size against which round-off is judged, such as the response's deviation.
+    `scale` is the size against which round-off is judged, such as the response's deviation. `figure` says what
+    kind of statistic it is, where a method gives several.
     """
 
     method: str
@@ -27,6 +28,7 @@ class Claim:
     upper: float
     warned: bool
     scale: float
+    figure: str = ""
 
     @property
     def holds(self) -> bool:

@@ -35,6 +35,12 @@ fragments:
       maximum: 100000000
       default: 10000
       help: "Samples of the expansion, for probabilities and quantiles. They cost no simulations."
+    validation_points:
+      value: integer
+      minimum: 0
+      maximum: 1000000
+      default: 0
+      help: "Further runs, off the grid, that check the expansion and correct its estimated errors."
     import_approx_points_file:
       value: string
       include: [table_format, imported_table]

@@ -52,6 +52,18 @@ def test_steps_follow_the_spread(folder, gradients, mean, std):
     assert any("does not suit" in note for note in result.notes) == (gradients != "no_gradients")
 
 
+@pytest.mark.parametrize(
+    ("variable", "std"),
+    [
+        ("gamma_uncertain 1 alphas 1e-3 betas 1", 1e-3**0.5),
+        ("lognormal_uncertain 1 lambdas 0 zetas 4", (np.expm1(16) * np.exp(16)) ** 0.5),
+    ],
+)
+def test_steps_suit_a_mean_far_out_in_a_skew_distribution(folder, variable, std):
+    result = folder.run(f"method local_reliability variables {variable} {folder.function(lambda x: x)}")
+    assert result.responses["f"].std == pytest.approx(std, rel=1e-6)
+
+
 def test_a_sound_step_is_dakotas(folder):
     seen = []
     blocks = folder.function(lambda x: seen.extend(x.tolist()) or np.log(x).sum(axis=1))

@@ -8,6 +8,7 @@ import numpy as np
 from uqdeck.arrays import Booleans, Floats, Integers, floats
 from uqdeck.deferred import dataclass
 from uqdeck.expansions.evaluation import products, summed_terms
+from uqdeck.expansions.moments import round_off
 from uqdeck.polynomials.bases import Basis
 from uqdeck.polynomials.multi_index import MultiIndices
 
@@ -39,6 +40,10 @@ class Expansion:
     @property
     def covariance(self) -> Floats:
         return self.coefficients[1:].T @ self.coefficients[1:]
+
+    @property
+    def round_off(self) -> Floats:
+        return round_off(self.mean, self.variance)
 
     def __call__(self, u: Floats) -> Floats:
         """The responses at standard points: shape (points, responses)."""

@@ -37,6 +37,11 @@ def deviation(variance: Floats) -> Floats:
     return np.sqrt(np.where(variance >= 0, variance, np.nan))
 
 
+def round_off(mean: Floats, variance: Floats) -> Floats:
+    """A safe limit on the round-off in the values of an expansion with these moments."""
+    return 1e-10 * np.sqrt(variance) + 1e-13 * np.abs(mean)
+
+
 def without_round_off(variance: Floats, mean: Floats) -> Floats:
     return np.where(np.sqrt(np.abs(variance)) <= _ROUND_OFF * np.abs(mean), 0.0, variance)
 

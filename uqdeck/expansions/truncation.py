@@ -4,6 +4,7 @@ A line is the terms that differ only in the degree of one variable. The squared 
 it are continued as a geometric series, odd and even degrees apart, as a symmetry can empty either.
 """
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from uqdeck.arrays import Floats, Integers, floats
+from uqdeck.arrays import Booleans, Floats, Integers, floats
 from uqdeck.deferred import dataclass
 from uqdeck.expansions.expansion import Expansion, summed_by
-from uqdeck.polynomials.bases import Basis
+from uqdeck.polynomials.bases import Basis, Hermite
 from uqdeck.polynomials.multi_index import MultiIndices
 from uqdeck.polynomials.tabulated import OnSupport
 
@@ -35,36 +36,54 @@ _ROUND_OFF = 1e-12
 
 @dataclass(frozen=True)
 class Truncation:
-    """Estimated absolute errors, one for each response: root-mean-square, of the mean and of the variance.
+    """Estimated mean squares of what is left out. The last axis of each array is the response.
 
-    The last two hold for rules that integrate twice the degree that they resolve, as Gauss rules do.
+    `beyond` lies past the highest degree of any variable, and `mixed` in the interactions that a sparse grid lacks.
+    `along` has a row for each variable, with the part of both that would raise its degree. `folded` is the square of
+    what a rule of twice the highest degree folds back from `beyond` onto the mean.
     """
 
-    rms: Floats
-    mean: Floats
-    variance: Floats
+    beyond: Floats
+    mixed: Floats
+    along: Floats
+    folded: Floats
+
+    @property
+    def rms(self) -> Floats:
+        return floats(np.sqrt(self.beyond + self.mixed))
+
+    def scaled_to(self, rms: Floats) -> "Truncation":
+        """With a better estimate of the whole. More than was foreseen can only lie in terms that no axis shows."""
+        share = _quotient(rms**2, self.beyond + self.mixed, 1)
+        return Truncation(self.beyond * share, rms**2 - self.beyond * share, self.along * share, self.folded * share)
 
 
-def truncation(expansion: Expansion, unexplored: Floats | None = None) -> Truncation:
-    """`unexplored` has two rows of mean squares: the least that is missing, and the most that mixed terms may be."""
+def truncation(expansion: Expansion) -> Truncation:
     lines, squares = _lines(expansion.terms), np.square(expansion.coefficients)
-    noise = _ROUND_OFF**2 * squares.sum(axis=0)
-    lost = _unseen_interactions(lines, squares, expansion.bases)
-    tails = list(_tails(lines, squares, noise, expansion.bases))
-    if unexplored is not None:
-        # The longest lines of each variable speak for themselves; the rest is a guess, which gives way.
-        least, most = unexplored
-        share = _quotient(most, lost + sum(t.lost for t in tails if not t.is_longest), 1)
-        tails = [t if t.is_longest else t._replace(lost=t.lost * share) for t in tails]
-        lost = np.maximum(lost * share, least - sum(t.lost for t in tails))
-    mean, variance = lost * np.sqrt(_quotient(lost, expansion.variance, 1)), 2 * _ALIASING * lost
-    for tail, ratio, spectrum, _ in tails:
-        lost = lost + tail
-        # The mean errs by the term of twice the degree. Decay may slow on the way, so only half is counted on.
-        mean = mean + _ALIASING * tail * ratio ** (len(spectrum) / 4)
-        variance = variance + tail + 2 * np.sqrt(tail * spectrum[-2:].sum(axis=0))
-    # What is folded back lands on the large terms of low degree too, about as it does on the mean.
-    return Truncation(np.sqrt(lost), np.sqrt(mean), variance + 2 * np.sqrt(mean * expansion.variance))
+    mixed = _unseen_interactions(lines, squares, expansion.bases)
+    beyond, folded = np.zeros((2, squares.shape[1]))
+    along = np.zeros((len(expansion.bases), squares.shape[1]))
+    for tail in _tails(lines, squares, _ROUND_OFF**2 * squares.sum(axis=0), expansion.bases):
+        along[tail.axis] += tail.lost
+        if tail.is_longest:
+            beyond += tail.lost
+            folded += tail.lost * _folded_share(tail, expansion.bases[tail.axis])
+        else:
+            mixed = mixed + tail.lost
+    return Truncation(beyond, mixed, along, folded)
+
+
+def ends_early(expansion: Expansion) -> Booleans:
+    """For each response, whether it is a polynomial of a lower degree than the terms allow, in every variable.
+
+    Odd and even degrees must both have ended, as a symmetry can empty either, unless what is left is a plane.
+    """
+    terms, squares = expansion.terms, np.square(expansion.coefficients)
+    tops = terms.largest()
+    is_open = np.array([not basis.is_complete(int(top)) for basis, top in zip(expansion.bases, tops, strict=True)])
+    first_spare = np.where(tops > 2, tops - 1, np.maximum(tops, 1))
+    is_spare = ((terms.entries >= first_spare[terms.axes]) & is_open[terms.axes]).any(axis=1)
+    return np.asarray(squares[is_spare].sum(axis=0) <= _ROUND_OFF**2 * squares.sum(axis=0))
 
 
 @dataclass(frozen=True)
@@ -113,12 +132,26 @@ def _scrambled(codes: Integers) -> NDArray[np.uint64]:
 
 
 class _Tail(NamedTuple):
-    """Of a bundle: the squared error past its top, its rate of decay, and its squares by degree."""
+    """Of a bundle: the squared error past its top, and the ratio of its squares two degrees apart."""
 
+    axis: int
+    top: int
     lost: Floats
     ratio: Floats
-    spectrum: Floats
     is_longest: bool
+
+
+def _folded_share(tail: _Tail, basis: Basis) -> Floats:
+    """The square of the mean's error, as a share of the tail.
+
+    A Gauss rule of n points errs by the coefficient of degree 2n, times what the rule makes of that polynomial. Slow
+    decay may slow further on the way there, so only half of it is counted on. Fast decay counts in full.
+    """
+    size = tail.top + 1
+    fastness = np.clip(np.log10(_SLOW / np.maximum(tail.ratio, _ROUND_OFF)), 0, 1)
+    # Hermite's rule gives n! / √(2n)! for the polynomial of degree 2n. Rules on a finite range give about 1.
+    log_seen = 2 * math.lgamma(size + 1) - math.lgamma(2 * size + 1) if basis == Hermite() else 0.0
+    return floats(tail.ratio ** (size * (1 + fastness) / 4) * np.exp(fastness * log_seen))
 
 
 def _tails(lines: _Lines, squares: Floats, noise: Floats, bases: tuple[Basis, ...]) -> Iterator[_Tail]:
@@ -137,7 +170,7 @@ def _tails(lines: _Lines, squares: Floats, noise: Floats, bases: tuple[Basis, ..
             below, beyond = known[: top + 1].sum(axis=0), known[top + 1 :].sum(axis=0)
             shown = _ALIASING * spectrum.sum(axis=0) * _quotient(beyond, below, 1 / _HIDDEN)
             tail = np.where(below > 0, np.clip(tail, shown, _MIXED * shown), tail)
-        yield _Tail(tail, ratio, spectrum, top == reach)
+        yield _Tail(axis, top, tail, ratio, top == reach)
 
 
 def _continued(spectrum: Floats, *, symmetric: bool) -> tuple[Floats, Floats]:

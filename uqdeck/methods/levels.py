@@ -18,6 +18,8 @@ from uqdeck.text import counted
 if TYPE_CHECKING:
     from uqdeck.probability.rare import Estimate
 
+# A value within this share of a level is taken to lie on it.
+ROUND_OFF = 4 * float(np.finfo(float).eps)
 _MOMENT_NAMES = {"standard": ("mean", "std"), "central": ("mean", "variance"), "none": ()}
 
 
@@ -186,11 +188,38 @@ class StatisticsRequest:
                 "outer model receives the independent one, unless the driver returns the system's margin as a response"
             )
 
-    def confidence(self, response: int, samples: Floats | None) -> tuple[Confidence, ...] | None:
-        """For each level that comes from the rising `samples`, as if those were independent."""
+    def snapped(self, values: Floats, round_off: Floats | float = 0.0) -> Floats:
+        """The `values`, (points, responses), with those that differ from a level only by round-off set to it.
+
+        A discrete response can lie exactly on a level with a sizeable probability, all of which is at or below it.
+        """
+        snapped, margins = values, np.broadcast_to(round_off, values.shape[1:])
+        for response, questions in enumerate(self.questions[: values.shape[1]]):
+            for level in (question.value for question in questions if question.given == "response"):
+                distances = np.abs(values[:, response] - level)
+                is_near = (distances > 0) & (distances <= margins[response] + ROUND_OFF * abs(level))
+                if is_near.any():
+                    snapped = values.copy() if snapped is values else snapped
+                    snapped[is_near, response] = level
+        return snapped
+
+    def confidence(self, response: int, samples: Floats | None, error: float = 0.0) -> tuple[Confidence, ...] | None:
+        """For each level that comes from the rising `samples`, as if those were independent.
+
+        `error` is the root-mean-square error of the values themselves, as when they come from an expansion.
+        """
         if samples is None:
             return None
-        return tuple(self._confidence(q, samples) for q in self.questions[response] if q.needs_samples) or None
+        rows = (self._confidence(q, samples) for q in self.questions[response] if q.needs_samples)
+        return tuple(self._widened(row, samples, error) if error > 0 else row for row in rows) or None
+
+    def _widened(self, row: Confidence, samples: Floats, error: float) -> Confidence:
+        """The interval also reaches the figures of values that all err one way."""
+        question, count = row.question, len(samples)
+        share = np.searchsorted(samples, row.at) / count if row.given == "response" else self.share_below(question)
+        shift = error_near_level(floats(error), floats(share), count)
+        ends = [self._confidence(question, samples + move) for move in (-shift, shift)]
+        return replace(row, lower=min(end.lower for end in ends), upper=max(end.upper for end in ends))
 
     def _confidence(self, question: Question, samples: Floats) -> Confidence:
         from uqdeck.probability.rare import Estimate
@@ -258,6 +287,12 @@ class StatisticsRequest:
     def share_below(self, question: Question) -> float:
         probability = question.value if question.given == "probability" else float(scipy.special.ndtr(-question.value))
         return 1 - probability if self.complementary else probability
+
+
+def error_near_level(rms: Floats, share: Floats, samples: int) -> Floats:
+    """How far a fit's values may err near a level with this `share` on one side. A fit errs more far out in a tail."""
+    index = scipy.special.ndtri(np.clip(share, 0.5 / samples, 1 - 0.5 / samples))
+    return floats(rms * np.maximum(1.0, index**2 / 2))
 
 
 def density_bins(levels: Sequence[Level], samples: Floats) -> tuple[Bin, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 from uqdeck.arrays import Booleans, Floats, floats
 from uqdeck.deferred import dataclass
 from uqdeck.models.variables import Role, Variable, Variables
-from uqdeck.probability.distribution import Continuous
+from uqdeck.probability.distribution import Continuous, Distribution
 
 # Dakota's decks write a missing bound as 1e50 or the like.
 _NO_BOUND = 1e30
@@ -58,7 +58,7 @@ def _span(variable: Variable, x: Floats) -> Floats:
     width, size = variable.upper - variable.lower, np.abs(x)
     start = abs(variable.value) or 1.0
     if variable.distribution is not None:
-        span = np.full_like(x, min(_DEVIATIONS * _deviation(variable), width))
+        span = np.minimum(_random_span(variable.distribution, x), width)
     elif not width < _NO_BOUND:
         span = np.maximum(size, _LEAST_SHARE * start)
     elif variable.role is Role.EPISTEMIC:
@@ -73,10 +73,12 @@ def _span(variable: Variable, x: Floats) -> Floats:
     return floats(span)
 
 
-def _deviation(variable: Variable) -> float:
-    """From quantiles where there is a density, as a heavy tail makes the standard deviation huge or infinite."""
-    assert variable.distribution is not None
-    if not isinstance(variable.distribution, Continuous):
-        return variable.distribution.std
-    below, above = variable.distribution.from_normal(floats([-1, 1]))
-    return float(above - below) / 2
+def _random_span(distribution: Distribution, x: Floats) -> Floats:
+    """From quantiles where there is a density, as a heavy tail makes the standard deviation huge or infinite.
+
+    Far out in such a tail, the distance from the median counts instead.
+    """
+    if not isinstance(distribution, Continuous):
+        return np.full_like(x, _DEVIATIONS * distribution.std)
+    below, median, above = distribution.from_normal(floats([-1, 0, 1]))
+    return floats(np.maximum(_DEVIATIONS * (above - below) / 2, np.abs(x - median)))

@@ -1,16 +1,24 @@
 """Finished runs that a deck imports with `import_build_points_file`."""
 
+from dataclasses import replace
+
 import numpy as np
+import scipy
 
 from uqdeck.arrays import Floats
 from uqdeck.deck import Setting
 from uqdeck.deferred import dataclass
+from uqdeck.expansions.coverage import gaps
+from uqdeck.expansions.errors import Errors
 from uqdeck.methods.context import Context
+from uqdeck.methods.expansion.fitting import Fit
 from uqdeck.methods.expansion.inputs import Inputs
 from uqdeck.methods.imported import TABLE_ROUNDING, imported_table
 from uqdeck.models.model import Model
 from uqdeck.models.variables import Variables
 from uqdeck.text import counted
+
+_QUANTILES = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +48,26 @@ class BuildPoints:
         margin = TABLE_ROUNDING * np.abs(self.points)
         rows = ((self.points >= lower - margin) & (self.points <= upper + margin)).all(axis=1)
         return BuildPoints(np.clip(self.points[rows], lower, upper), self.values[rows])
+
+
+def with_coverage(fit: Fit, inputs: Inputs) -> Fit:
+    """The fit to runs of which some were imported, with what their gaps add to its errors.
+
+    Where there are no runs, a response is taken to depart from the fit by as much as it varies elsewhere.
+    """
+    scores = scipy.special.ndtri((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+    reference = np.sort(inputs.space.from_normal(np.tile(scores[:, None], len(inputs.names))), axis=0)
+    if not (found := gaps(fit.points, reference, inputs.names)):
+        return fit
+    share, std = found[0].share ** 0.5, np.maximum(np.sqrt(fit.expansion.variance), fit.values.std(axis=0))
+    others = f" (and {len(found) - 1:,} more such)" if len(found) > 1 else ""
+    warning = f"the imported runs do not determine the statistics: {found[0].description}{others}; add runs there"
+    return replace(
+        fit,
+        error=None if fit.error is None else np.hypot(fit.error, share),
+        errors=fit.errors and fit.errors + Errors.first_order(share * std),
+        warnings=(*fit.warnings, warning),
+    )
 
 
 def read_build_points(setting: Setting, model: Model, context: Context) -> BuildPoints:

@@ -6,13 +6,16 @@ from dataclasses import replace
 
 from uqdeck.arrays import Floats, Integers
 from uqdeck.deferred import dataclass
+from uqdeck.expansions.errors import Errors
 from uqdeck.expansions.expansion import Expansion
 from uqdeck.expansions.quadrature import Quadrature
+from uqdeck.methods.expansion.check_runs import CheckRuns
 from uqdeck.methods.expansion.refinement.history import History
 from uqdeck.methods.expansion.source import Source
 from uqdeck.models.model import Cost
 from uqdeck.polynomials.bases import Basis
 from uqdeck.polynomials.grids import Grid
+from uqdeck.polynomials.piecewise import Piecewise
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,8 @@ class Fit:
     moments are those of the grid's quadrature, which is how collocation defines them.
     A piecewise interpolant has its own `quadrature`, for slopes and Sobol indices.
     `error` estimates, for each response, the root-mean-square error of the expansion over its deviation.
-    `unexplored` is what a refinement's checks show of the terms that it did not try, as `truncation` takes it.
+    A fitter that knows how that error bears on the moments gives `errors` too. `checks` are runs that the fit did not
+    use.
     `details` are sentences for the listing and the results on how the fit went.
     """
 
@@ -40,7 +44,12 @@ class Fit:
     refinement: History | None = None
     quadrature: Quadrature | None = None
     runs: int | None = None  # How many of the points were run, if the values at the others are predictions.
-    unexplored: Floats | None = None
+    errors: Errors | None = None
+    checks: CheckRuns | None = None
+
+    @property
+    def is_piecewise(self) -> bool:
+        return any(isinstance(basis, Piecewise) for basis in self.expansion.bases)
 
     def of_responses(self, columns: slice | Integers) -> "Fit":
         return replace(
@@ -48,7 +57,8 @@ class Fit:
             expansion=replace(self.expansion, coefficients=self.expansion.coefficients[:, columns]),
             values=self.values[:, columns],
             error=None if self.error is None else self.error[columns],
-            unexplored=None if self.unexplored is None else self.unexplored[:, columns],
+            errors=self.errors and self.errors.of_responses(columns),
+            checks=self.checks and replace(self.checks, values=self.checks.values[:, columns]),
             refit=None,
             quadrature=self.quadrature and replace(self.quadrature, slopes=self.quadrature.slopes[..., columns]),
         )

@@ -13,6 +13,7 @@ from uqdeck.expansions.moments import deviation, without_round_off
 from uqdeck.expansions.sobol import sobol_shares
 from uqdeck.interfaces.evaluation import Field
 from uqdeck.methods.expansion.accuracy import POOR_ERROR, Accuracy
+from uqdeck.methods.expansion.blindness import Blindness
 from uqdeck.methods.expansion.fitting import Fit
 from uqdeck.methods.expansion.inputs import Inputs
 from uqdeck.methods.expansion.over_random import NOTABLE_DISAGREEMENT, OverRandom, too_coarse
@@ -43,6 +44,8 @@ class FieldAnalysis:
     def __call__(self, field: Field, warnings: list[str]) -> FieldStatistics:
         spans = list(blocks(field, max(len(self.fit.points), len(self.fit.expansion.terms))))
         mean, variance, exact, error, mean_error, std_error = np.hstack([self._moments(span) for span in spans])
+        if not (error > _ZERO * np.abs(mean).max()).any() and Blindness.of(self.fit, self.inputs.names).to:
+            error, mean_error, std_error = np.full((3, len(mean)), np.nan)
         std, expansion = deviation(variance), self._over_random(self.fit.of_responses(field.span).expansion)
         found = FieldStatistics(
             **placed(field),
@@ -53,7 +56,8 @@ class FieldAnalysis:
             mean_error=mean_error,
             std_error=std_error,
         )
-        found = with_levels(found, field, self.layout, self.request, self._sampled(expansion, exact > 0))
+        sampled = self._sampled(expansion, exact > 0)
+        found = with_levels(found, field, self.layout, self.request, sampled, expansion.round_off)
         warnings += _doubts(field.name, variance, exact, error)
         warnings += () if self.is_refined else level_doubts(field.name, found, self.request, field)
         if not self.is_top:
@@ -83,10 +87,10 @@ class FieldAnalysis:
         moments = OverRandom.of(
             fit if fit.interpolates else replace(fit, grid=None, weights=None), self.inputs, full=False
         )
-        accuracy = Accuracy.of(fit, moments.variance, is_conditional=bool(self.inputs.fixed.any()))
+        errors = Accuracy.of(fit, moments.variance, self.inputs).errors
         mean = moments.expansion.mean
         exact = without_round_off(moments.expansion.variance, mean)
-        return np.array([mean, moments.variance, exact, accuracy.rms, accuracy.mean, accuracy.std])
+        return np.array([mean, moments.variance, exact, errors.rms, errors.mean, errors.std])
 
     def _indices(self, span: slice) -> Floats:
         fit = self.fit.of_responses(span)

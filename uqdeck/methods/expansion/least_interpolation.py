@@ -11,9 +11,10 @@ from uqdeck.arrays import Floats
 from uqdeck.deck import Setting
 from uqdeck.deferred import dataclass
 from uqdeck.errors import NumericalError
+from uqdeck.expansions.errors import Errors
 from uqdeck.expansions.least_interpolation import LeastInterpolation
 from uqdeck.methods.context import Context, Seed
-from uqdeck.methods.expansion.build_points import BuildPoints, read_build_points
+from uqdeck.methods.expansion.build_points import BuildPoints, read_build_points, with_coverage
 from uqdeck.methods.expansion.fitting import Fit, Fitter
 from uqdeck.methods.expansion.projection import relative_error
 from uqdeck.methods.expansion.runs import Runs
@@ -59,9 +60,14 @@ class LeastInterpolationFitter(Fitter):
         runs = known.extended(source, planned)
         rows, interpolation = self._interpolation(source.bases, runs.points)
         points, values = runs.points[rows], runs.values[rows]
-        error = relative_error(interpolation.misses(values), values) if len(points) > 1 else None
+        expansion, errors = interpolation(values), None
+        if len(points) > 1:
+            std = np.sqrt(expansion.variance)
+            rms = relative_error(interpolation.misses(values), values) * std
+            errors = Errors.scattered(rms, np.zeros_like(rms), std, len(points))
         detail = f"Orthogonal least interpolant of degree {interpolation.degree} through {counted(len(rows), 'point')}."
-        return Fit(interpolation(values), points, values, interpolation, error=error, details=(detail,))
+        fit = Fit(expansion, points, values, interpolation, errors=errors, details=(detail,))
+        return with_coverage(fit, source.inputs) if self.imported else fit
 
     @property
     def _total(self) -> int:

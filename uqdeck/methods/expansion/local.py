@@ -13,6 +13,7 @@ from uqdeck.expansions.expansion import Expansion
 from uqdeck.expansions.local import HALF, children, grid_holding, hat_norms, is_finest, levels_of, places_of
 from uqdeck.expansions.spectral import SpectralTransform
 from uqdeck.interfaces.cache import row_keys
+from uqdeck.methods.expansion.check_runs import DEFAULT_COUNT
 from uqdeck.methods.expansion.fitting import Fit, Fitter
 from uqdeck.methods.expansion.grid_fitter import SparseDesign
 from uqdeck.methods.expansion.refinement.goal import Goal
@@ -21,9 +22,7 @@ from uqdeck.methods.expansion.refinement.memory import RememberingSource
 from uqdeck.methods.expansion.source import Source
 from uqdeck.models.model import Cost
 from uqdeck.polynomials.bases import Basis
-from uqdeck.probability.designs import latin_hypercube
 
-_PROBES = 8
 _NOTABLE_MISS = 10
 # Of the full sparse grid that holds the points; a step costs its square.
 _MOST_TERMS = 30_000
@@ -43,8 +42,10 @@ class LocalFitter(Fitter):
         return limits.KNOTS
 
     def size(self, bases: Sequence[Basis]) -> Cost:
-        least = len(self.design.grid(bases).points) + _PROBES
-        return Cost(least, max(least, _MOST_TERMS + _PROBES))
+        least = len(self.design.grid(bases).points)
+        # The method itself counts the deck's validation_points.
+        checks = 0 if self.goal.analysis.validation_points else DEFAULT_COUNT
+        return Cost(least + checks, max(least, _MOST_TERMS) + checks)
 
     def fit(self, source: Source) -> Fit:
         start = places_of(self.design.grid(source.bases).points)
@@ -92,20 +93,20 @@ class LocalFitter(Fitter):
 
     def _checked(self, fit: Fit, source: Source, unresolved: Floats, steps: list[Step], reasons: set[str]) -> Fit:
         """No surplus shows what is 0 at every knot so far, so a few points off the grid are run too."""
-        probes = 2 * latin_hypercube(_PROBES, len(source.bases), np.random.default_rng(0)) - 1
-        missed = np.sqrt(np.square(source.values(probes) - fit.expansion(probes)).mean(axis=0))
+        checks = self.goal.analysis.check_runs(source)
+        missed = np.sqrt(checks.mean_square_miss(fit.expansion))
         if (missed > _NOTABLE_MISS * np.maximum(unresolved, self.goal.tolerance * self._scale(fit.expansion))).any():
             reasons.add("the interpolant misses the model at points off its grid; raise sparse_grid_level")
         std, tolerance = np.sqrt(fit.expansion.variance), self.goal.tolerance
-        error = np.maximum(unresolved, missed)
         metric = f"{'relative' if self.goal.relative else 'absolute'} root mean square of the largest new hat"
         return replace(
             fit,
-            error=np.where(std > 0, error / np.where(std > 0, std, 1), error > 0),
+            error=np.where(std > 0, unresolved / np.where(std > 0, std, 1), unresolved > 0),
+            checks=checks,
             warnings=tuple(
                 f"the refinement has not converged to {tolerance:g}: {reason}" for reason in sorted(reasons)
             ),
-            refinement=History(metric, tolerance, not reasons, len(fit.points) + _PROBES, tuple(steps)),
+            refinement=History(metric, tolerance, not reasons, len(fit.points) + len(checks.points), tuple(steps)),
         )
 
 

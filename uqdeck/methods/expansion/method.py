@@ -50,6 +50,9 @@ class ExpansionMethod(Method):
         size = self.fitter.size(inputs.space.bases)
         points = counted(size.most, "point") if size.least == size.most else f"{size.least:,} points or more"
         details = [f"over {either(inputs.names, 'and')}", f"{self.fitter.describe()}: {points}"]
+        if checks := self.analysis.validation_points:
+            details.append(f"checked by {counted(checks, 'more run')}")
+            size = Cost(size.least + checks, size.most + checks)
         if self._tails:
             details.append(self._tails.describe())
             size = Cost(size.least, size.most + self._tails.budget)
@@ -60,7 +63,8 @@ class ExpansionMethod(Method):
 
     @property
     def asks_once(self) -> bool:
-        return self.fitter.asks_once and not self._spanned and not self._is_hybrid
+        asks_again = self._spanned or self._is_hybrid or self.analysis.validation_points
+        return self.fitter.asks_once and not asks_again
 
     def shares_runs_across(self, columns: Collection[int]) -> bool:
         return self._spanned.issuperset(columns) and not self._is_hybrid
@@ -107,13 +111,20 @@ class ExpansionMethod(Method):
             carried,
         )
 
+    def _checked_fit(self, source: Source) -> Fit:
+        fit = self.fitter.fit(source)
+        if fit.checks or not self.analysis.validation_points:
+            return fit
+        # An outer model's derivatives need no gradients at these runs.
+        return replace(fit, checks=self.analysis.check_runs(replace(source, carried=())))
+
     def _fit(self, inputs: Inputs, case: Case) -> Fit:
         if not self._spanned:
-            return self.fitter.fit(self._source(inputs, case))
+            return self._checked_fit(self._source(inputs, case))
         key = inputs.identity()
         if key not in self._shared_fits:
             self._shared_fits[key] = None
-            self._shared_fits[key] = self.fitter.fit(self._source(inputs, case))
+            self._shared_fits[key] = self._checked_fit(self._source(inputs, case))
         lockstep.wait_until(lambda: self._shared_fits[key] is not None)
         fit = self._shared_fits[key]
         assert fit is not None
@@ -125,13 +136,13 @@ class ExpansionMethod(Method):
         if inputs.space.factor is not None and changed & set(own.active):
             changed |= set(own.active) - self._spanned
         source = self._source(inputs, case, tuple(sorted(changed)))
-        fit = self.fitter.fit(source)
+        fit = self._checked_fit(source)
         known, slopes = inputs.points(fit.points)[:, source.carried], source.carried_slopes(fit.points)
 
         def carried(other: Inputs) -> Fit:
             assert fit.refit is not None
             moved = other.variables.points(inputs.space.carried_to(other.space, fit.points))
             values = fit.values + np.einsum("prk,pk->pr", slopes, moved[:, source.carried] - known)
-            return replace(fit, expansion=fit.refit(values), values=values)
+            return replace(fit, expansion=fit.refit(values), values=values, checks=None)
 
         return fit, [carried(other) for other in nearby]

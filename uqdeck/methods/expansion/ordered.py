@@ -8,12 +8,13 @@ import numpy as np
 from uqdeck.arrays import Booleans, Floats, Integers, floats
 from uqdeck.deck import Setting
 from uqdeck.deferred import dataclass
+from uqdeck.expansions.errors import Errors
 from uqdeck.expansions.expansion import Expansion
 from uqdeck.expansions.moments import without_round_off
 from uqdeck.expansions.ordering import OrderedGrid, Predictor
 from uqdeck.expansions.spectral import SpectralTransform
-from uqdeck.expansions.truncation import truncation
 from uqdeck.interfaces.evaluation import Field
+from uqdeck.methods.expansion.accuracy import fit_errors
 from uqdeck.methods.expansion.fitting import Fit, Fitter
 from uqdeck.methods.expansion.grid_fitter import GridFitter
 from uqdeck.methods.expansion.kept import kept_for
@@ -95,8 +96,7 @@ class OrderedFitter(Fitter):
         if source.carried:
             slopes = np.moveaxis(source.carried_slopes(points[stage.rows]), -1, 0)
             source.assume_slopes(points, np.stack([stage.predictor.completed(along) for along in slopes], axis=-1))
-        std = _deviation(stage.expansion)
-        error = np.minimum((stage.error + truncation(stage.expansion).rms) / np.where(std > 0, std, np.inf), 1)
+        errors = fit_errors(fit) + Errors.first_order(stage.error)
         share = grid.weights[stage.rows].sum() / grid.weights.sum()
         detail = (
             f"Ordered collocation ran {runs:,} of the grid's {len(points):,} points, with {share:.1%} of its weight. "
@@ -104,7 +104,7 @@ class OrderedFitter(Fitter):
         )
         warnings = () if settled else (_UNSETTLED,)
         details = (detail, *_constant_notes(source.model.responses.names, stage.scales))
-        return replace(fit, error=error, runs=runs, details=details, warnings=warnings)
+        return replace(fit, errors=errors, runs=runs, details=details, warnings=warnings)
 
     def _budget(self, grid: OrderedGrid) -> int:
         return min(len(grid.weights), self.most_runs or len(grid.weights))

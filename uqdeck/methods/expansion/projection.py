@@ -9,12 +9,13 @@ from uqdeck.deck import Setting
 from uqdeck.deferred import dataclass
 from uqdeck.errors import NumericalError
 from uqdeck.expansions.equations import require_room
+from uqdeck.expansions.errors import Errors
 from uqdeck.expansions.expansion import Expansion, basis_matrix
 from uqdeck.expansions.moments import without_round_off
 from uqdeck.expansions.space import Scheme
 from uqdeck.expansions.truncation import truncation
 from uqdeck.methods.context import Context, Seed
-from uqdeck.methods.expansion.build_points import BuildPoints, read_build_points
+from uqdeck.methods.expansion.build_points import BuildPoints, read_build_points, with_coverage
 from uqdeck.methods.expansion.fitting import Fit, Fitter
 from uqdeck.methods.expansion.inputs import Inputs, supported_terms
 from uqdeck.methods.expansion.regression_settings import read_orders
@@ -118,6 +119,10 @@ class SamplingFitter(Fitter):
     def most_points(self, axis: int) -> int:
         return int(self.terms.largest()[axis]) + 1
 
+    @property
+    def is_balanced(self) -> bool:
+        return self.stratified and not self.imported
+
     def size(self, bases: Sequence[Basis]) -> Cost:
         require_room(self.samples + (len(self.imported.points) if self.imported else 0), len(self.terms))
         return Cost(self.samples, self.samples)
@@ -137,9 +142,25 @@ class SamplingFitter(Fitter):
         # Each point's own share of every coefficient is taken back out, which leaves it out of the fit.
         own = (values - expansion.mean) * np.square(matrix[:, 1:]).sum(axis=1, keepdims=True)
         others = (count * (matrix[:, 1:] @ expansion.coefficients[1:]) - own) / (count - 1)
-        error = relative_error(values - expansion.mean - others, values)
+        centred, std = values - expansion.mean, values.std(axis=0)
+        rms = relative_error(centred - others, values) * std
+        # Both moments are means over the samples. A Latin hypercube errs only by what its strata do not explain.
+        of_mean = (
+            2 * (np.minimum(std, np.hypot(rms, _interacting(expansion))) if self.is_balanced else std) / count**0.5
+        )
+        of_variance = 4 * (centred * others).std(axis=0) / count**0.5 + rms**2
+        errors = Errors(rms, of_mean, of_variance / np.where(std > 0, 2 * std, np.inf))
         detail = f"Coefficients of {counted(len(self.terms), 'term')} as means over {count:,} samples."
-        return Fit(expansion, runs.points, values, projection, error=error, details=(detail,), warnings=tuple(warnings))
+        fit = Fit(
+            expansion, runs.points, values, projection, errors=errors, details=(detail,), warnings=tuple(warnings)
+        )
+        return with_coverage(fit, source.inputs) if self.imported else fit
+
+
+def _interacting(expansion: Expansion) -> Floats:
+    """The root-mean-square of the terms in more than one variable."""
+    is_joint = np.count_nonzero(expansion.terms.entries, axis=1) > 1
+    return floats(np.linalg.norm(expansion.coefficients[is_joint], axis=0))
 
 
 def read_sampling(method: Setting, order: Setting, model: Model, context: Context) -> SamplingFitter:

@@ -13,10 +13,11 @@ from uqdeck.errors import NumericalError
 from uqdeck.expansions.adapted import AdaptedRegression
 from uqdeck.expansions.common_basis import solve_fields
 from uqdeck.expansions.equations import derivative_axes, require_room
+from uqdeck.expansions.errors import Errors
 from uqdeck.expansions.regression import Regression, Solved, Strategy
 from uqdeck.interfaces.evaluation import Field
 from uqdeck.methods.context import Seed
-from uqdeck.methods.expansion.build_points import BuildPoints
+from uqdeck.methods.expansion.build_points import BuildPoints, with_coverage
 from uqdeck.methods.expansion.fitting import Fit, Fitter
 from uqdeck.methods.expansion.runs import Runs
 from uqdeck.methods.expansion.source import Source
@@ -94,11 +95,11 @@ class RegressionFitter(Fitter):
 
     def fit(self, source: Source) -> Fit:
         if self.target is None:
-            return self.fit_runs(source.bases, self.runs(source))
+            return self._covered(source, self.runs(source))
         runs, history = Runs.imported(self.imported, source, self.derivatives), []
         for stage, count in enumerate(np.diff(self._stages(), prepend=0)):
             runs = runs.extended(source, self._design(source, int(count), stage))
-            fit = self.fit_runs(source.bases, runs)
+            fit = self._covered(source, runs)
             error = math.inf if fit.error is None else float((fit.error * self._weights(fit)).max())
             history.append(f"{error:.2g} at {len(runs)}")
             # A response that has not varied yet may still do so in a corner.
@@ -131,9 +132,24 @@ class RegressionFitter(Fitter):
         warnings = [*solved.warnings, *_doubts(names, columns, runs, solved)]
         refit = None if self.derivatives else solved.refit
         error = np.where(np.isfinite(solved.error), solved.error, _UNKNOWN_ERROR)
+        unseen = np.where(np.isfinite(solved.error), solved.unseen, _UNKNOWN_ERROR)
+        std = np.sqrt(solved.expansion.variance)
+        # An expansion of the constant alone errs by as much as its runs vary.
+        std = np.where(std > 0, std, runs.values.std(axis=0) if (std == 0).any() else 0)
         return Fit(
-            solved.expansion, runs.points, runs.values, refit, error=error, details=(*details,), warnings=(*warnings,)
+            solved.expansion,
+            runs.points,
+            runs.values,
+            refit,
+            error=error,
+            errors=Errors.scattered(error * std, unseen * std, std, len(runs)),
+            details=tuple(details),
+            warnings=tuple(warnings),
         )
+
+    def _covered(self, source: Source, runs: Runs) -> Fit:
+        fit = self.fit_runs(source.bases, runs)
+        return with_coverage(fit, source.inputs) if self.imported else fit
 
     def _weights(self, fit: Fit) -> Floats:
         """How much each response's relative error counts: less where a field hardly varies."""

@@ -22,7 +22,8 @@ class ExpansionSummary(ResponseSummary):
     """The higher moments come from the grid's quadrature, as do the two `integrated_` fields.
 
     `sensitivities` are the derivatives of the expansion at the means of the variables.
-    `error` estimates its root-mean-square error over its deviation; `mean_error` and `std_error` are absolute.
+    `error` estimates its root-mean-square error over its deviation; `mean_error` and `std_error` are about
+    the half-widths of 95% intervals. All three are NaN where they are not known.
     """
 
     error: float | None = None
@@ -56,6 +57,8 @@ class ExpansionResult(Result):
     points: int
     details: tuple[str, ...] = ()
     refinement: History | None = None
+    validation_points: int | None = None  # The runs off the grid that checked the expansion.
+    unchecked: str | None = None  # What the grid cannot show, and so the estimated errors do not cover.
     samples: int
     distribution: str
     moments: str

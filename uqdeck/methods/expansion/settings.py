@@ -141,6 +141,7 @@ def _analysis(setting: Setting, model: Model, context: Context) -> Analysis:
         context.warn(imported, "nothing uses the imported points; add export_approx_points_file, or ask for levels")
     decomposition, is_chaos = setting["variance_based_decomp"], setting.name == "polynomial_chaos"
     few = len(responses) <= _MOST_RESPONSES_WITH_COVARIANCE
+    validates = setting["validation_points"].value
     drop = decomposition["drop_tolerance"]
     by_component = any(setting.children.get(name) for name in _BY_COMPONENT)
     layout = read_layout(setting, model.responses, request, by_component=by_component)
@@ -148,7 +149,8 @@ def _analysis(setting: Setting, model: Model, context: Context) -> Analysis:
         setting.name,
         responses,
         request,
-        seed=context.seed(setting["seed"]) if draws or (layout.fields and setting["seed"]) else Seed(0),
+        seed=context.seed(setting["seed"]) if draws or validates or (layout.fields and setting["seed"]) else Seed(0),
+        validation_points=validates,
         samples=samples.value,
         samples_are_set=bool(samples),
         layout=layout,

@@ -36,10 +36,12 @@ class ExpansionSpread(Spread):
 
     def cdfs(self, draws: Draws) -> Sequence[Cdf]:
         values = np.where(self.varies, self._values(draws), self.expansion.mean)
-        return [Cdf.of(column, float(blur)) for column, blur in zip(values.T, self.accuracy.rms, strict=True)]
+        return [Cdf.of(column, float(blur)) for column, blur in zip(values.T, self.accuracy.errors.rms, strict=True)]
 
     def moment_errors(self, response: int, summary: ResponseSummary) -> MomentErrors:
-        return MomentErrors(float(self.accuracy.likely_mean[response]), float(self.accuracy.likely_std[response]))
+        """The likely errors are half the stated ones, as a standard error is of a 95 % interval."""
+        errors = self.accuracy.errors
+        return MomentErrors(float(errors.mean[response]) / 2, float(errors.std[response]) / 2)
 
     def indices(self, summaries: Sequence[ResponseSummary]) -> Sequence[SobolIndices | None]:
         # Under `active all` the study's own indices count the outer variables as random, and are the same everywhere.
@@ -51,8 +53,10 @@ class ExpansionSpread(Spread):
         def named(indices: Floats) -> dict[str, float]:
             return {name: float(indices[axis]) for axis, name in random}
 
-        pairs = zip(shares.main.T, shares.total.T, strict=True)
-        return [SobolIndices(named(main), named(total)) for main, total in pairs]
+        std = np.sqrt(self.expansion.variance)
+        errors = [self.accuracy.errors.of_indices(indices, std) for indices in (shares.main, shares.total)]
+        rows = zip(shares.main.T, shares.total.T, errors[0].T, errors[1].T, strict=True)
+        return [SobolIndices(named(main), named(total), (), named(a), named(b)) for main, total, a, b in rows]
 
     def _values(self, draws: Draws) -> Floats:
         expansion, space = self.expansion, self.inputs.space

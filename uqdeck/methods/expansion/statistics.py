@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,17 +16,26 @@ from uqdeck.expansions.moments import (
 from uqdeck.expansions.sobol import SobolShares, sobol_shares
 from uqdeck.methods.context import Seed
 from uqdeck.methods.expansion.approx_points import SampledPoints
+from uqdeck.methods.expansion.check_runs import DEFAULT_COUNT, CheckRuns
 from uqdeck.methods.expansion.fitted import FittedExpansion
 from uqdeck.methods.expansion.fitting import Fit
 from uqdeck.methods.expansion.inputs import Inputs
 from uqdeck.methods.expansion.results import ExpansionResult, ExpansionSummary, Presentation
+from uqdeck.methods.expansion.source import Source
 from uqdeck.methods.histories.layout import Layout
 from uqdeck.methods.levels import StatisticsRequest, density_bins
 from uqdeck.methods.summaries import Interaction, SobolIndices
 from uqdeck.probability.designs import latin_hypercube, monte_carlo
 
+if TYPE_CHECKING:
+    from uqdeck.methods.expansion.accuracy import Accuracy
+
 # Unless the deck sets the samples, fields get as many as give this many values in all, but no fewer than the least.
 _FIELD_VALUES, _INNER_FIELD_VALUES, _LEAST_FIELD_SAMPLES = 50_000_000, 200_000, 1000
+# Apart from the streams of a regression's stages, which count from 0.
+_CHECK_STREAM = 2**31
+# A smaller estimate of the relative error is round-off, and would read as 0.
+_VANISHING = 1e-9
 _COARSE_SOBOL = "the quadrature is too coarse for the Sobol indices of '{}', so they are those of its interpolant"
 _CORRELATED_SOBOL = (
     "the inputs are correlated, so each Sobol index belongs to the part of its variable "
@@ -51,6 +61,16 @@ class Analysis:
     presentation: Presentation = field(default_factory=Presentation)
     layout: Layout = field(default_factory=Layout)
     samples_are_set: bool = False
+    validation_points: int = 0
+
+    @property
+    def check_count(self) -> int:
+        return self.validation_points or DEFAULT_COUNT
+
+    def check_runs(self, source: Source) -> CheckRuns:
+        """All inner studies use the same standard points, and so does each check of one refinement."""
+        seed = self.seed if self.validation_points else Seed(0)
+        return CheckRuns.run(source, self.check_count, seed.generator(_CHECK_STREAM))
 
     def __call__(self, fit: Fit, inputs: Inputs, *, is_top: bool) -> ExpansionResult:
         """An inner study leaves out what only a reader of the top result could see."""
@@ -94,6 +114,7 @@ class Analysis:
     def _one_by_one(self, fit: Fit, inputs: Inputs, *, is_top: bool) -> ExpansionResult:
         """A field is warned of as a whole, so its components raise no doubts here."""
         from uqdeck.methods.expansion.accuracy import Accuracy
+        from uqdeck.methods.expansion.blindness import Blindness
         from uqdeck.methods.expansion.data_doubts import data_doubts
         from uqdeck.methods.expansion.over_random import OverRandom
         from uqdeck.methods.expansion.spread import ExpansionSpread
@@ -105,13 +126,18 @@ class Analysis:
         std = deviation(over_random.variance)
         warnings, statistics, summaries = [*inputs.doubts(), *fit.warnings], [], []
         unlike = self.layout.with_own_levels(self.request)
+        blindness = Blindness.of(fit, inputs.names)
+        accuracy = Accuracy.of(fit, over_random.variance, inputs)
+        accuracy = accuracy.unknown_for(blindness.unjudged & (accuracy.relative < _VANISHING))
         for k, name in enumerate(self.responses):
             mean, variance = float(over_random.expansion.coefficients[0, k]), float(over_random.variance[k])
             own = None if samples is None else samples[:, k]
             levels = self.request.levels(k, mean, float(std[k]), own)
             density = density_bins(levels, own) if levels and own is not None else ()
             summary = ExpansionSummary(mean=mean, std=float(std[k]), variance=variance, levels=levels, density=density)
-            summaries.append(replace(summary, confidence=self.request.confidence(k, own)))
+            summaries.append(
+                replace(summary, confidence=self.request.confidence(k, own, float(accuracy.errors.rms[k])))
+            )
             statistics += self.request.statistics(k, mean, variance, levels)
             if k < len(scalars) or k in unlike:
                 warnings += self.request.doubts(k, name, float(std[k]), None if self.is_refined else own)
@@ -119,9 +145,9 @@ class Analysis:
         statistics += [row.independent for row in system or ()]
         warnings += () if self.is_refined else self.request.system_doubts(system)
         warnings += over_random.doubts(scalars)
-        accuracy = Accuracy.of(fit, over_random.variance, is_conditional=bool(inputs.fixed.any()))
         summaries = list(accuracy.added_to(summaries))
         warnings += accuracy.doubts(scalars)
+        warnings += blindness.warnings(scalars) if scalars else ()
         warnings += data_doubts(inputs, fit.expansion, is_sampled=samples is not None and self.imported is None)
         if self.imported is not None and samples is not None and not is_top:
             warnings.append("the imported points stay as they are, whatever the outer model does to the distributions")
@@ -135,7 +161,7 @@ class Analysis:
             if fit.quadrature is not None:
                 shares, replaced = fit.quadrature.shares(fit.expansion, fit.values, shares)
                 warnings += [_COARSE_SOBOL.format(self.responses[k]) for k in np.flatnonzero(replaced[: len(scalars)])]
-            summaries = list(self._with_sobol(summaries, shares, inputs.names))
+            summaries = list(self._with_sobol(summaries, shares, inputs.names, accuracy))
             if is_top and inputs.space.factor is not None:
                 warnings.append(_CORRELATED_SOBOL)
         if is_top:
@@ -153,6 +179,8 @@ class Analysis:
             points=fit.runs or len(fit.points),
             details=fit.details,
             refinement=fit.refinement,
+            validation_points=len(fit.checks.points) if fit.checks else None,
+            unchecked=blindness.remark,
             samples=count,
             distribution="complementary" if self.request.complementary else "cumulative",
             moments=self.request.moments,
@@ -175,7 +203,7 @@ class Analysis:
         if not (self.request.needs_samples or exported):
             return None, None
         standard = self.standard_points(inputs)
-        values, sampled = expansion(standard), None
+        values, sampled = self.request.snapped(expansion(standard), expansion.round_off), None
         if exported:
             physical = inputs.space.physical(standard) if self.imported is None else self.imported
             sampled = SampledPoints(inputs.variables.points(np.where(inputs.fixed, inputs.centre, physical)), values)
@@ -189,13 +217,16 @@ class Analysis:
         return inputs.space.from_unit(design(self.samples, len(inputs.names), self.seed.generator()))
 
     def _with_sobol(
-        self, summaries: Sequence[ExpansionSummary], shares: SobolShares, names: Sequence[str]
+        self, summaries: Sequence[ExpansionSummary], shares: SobolShares, names: Sequence[str], accuracy: "Accuracy"
     ) -> Iterator[ExpansionSummary]:
         groups = [tuple(names[axis] for axis in group) for group in shares.groups]
+        errors = [accuracy.whole.of_indices(indices, accuracy.std) for indices in (shares.main, shares.total)]
         for k, summary in enumerate(summaries):
-            main, total = (dict(zip(names, part[:, k].tolist(), strict=True)) for part in (shares.main, shares.total))
+            main, total, main_error, total_error = (
+                dict(zip(names, part[:, k].tolist(), strict=True)) for part in (shares.main, shares.total, *errors)
+            )
             interactions = tuple(map(Interaction, groups, shares.interactions[:, k].tolist()))
-            yield replace(summary, sobol=SobolIndices(main, total, interactions))
+            yield replace(summary, sobol=SobolIndices(main, total, interactions, main_error, total_error))
 
 
 def _with_integrated(summaries: Sequence[ExpansionSummary], moments: CentralMoments) -> Iterator[ExpansionSummary]:

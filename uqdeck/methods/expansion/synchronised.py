@@ -7,9 +7,10 @@ import numpy as np
 
 from uqdeck.arrays import Floats
 from uqdeck.deferred import dataclass
+from uqdeck.expansions.errors import Errors
 from uqdeck.expansions.expansion import Expansion
 from uqdeck.expansions.synchronised import resolved_order, total_order_part
-from uqdeck.expansions.truncation import truncation
+from uqdeck.methods.expansion.accuracy import fit_errors
 from uqdeck.methods.expansion.fitting import Fit, Fitter
 from uqdeck.methods.expansion.source import Source
 from uqdeck.models.model import Cost
@@ -33,10 +34,13 @@ class SynchronisedFitter(Fitter):
 
     def fit(self, source: Source) -> Fit:
         whole = self.projection.fit(source)
-        order, variance = resolved_order(whole.expansion.terms), whole.expansion.variance
+        order = resolved_order(whole.expansion.terms)
         part = total_order_part(whole.expansion, order)
         dropped = np.square(whole.expansion.coefficients[whole.expansion.terms.entries.sum(axis=1) > order])
-        lost = truncation(whole.expansion).rms ** 2 + dropped.sum(axis=0)
+        # The terms that are dropped leave the mean as it is, and their variance is known.
+        errors = fit_errors(whole)
+        lost = np.sqrt(whole.expansion.variance) - np.sqrt(part.variance)
+        errors = Errors(np.sqrt(errors.rms**2 + dropped.sum(axis=0)), errors.mean, errors.std + lost)
 
         def refit(values: Floats) -> Expansion:
             assert whole.refit is not None
@@ -46,6 +50,6 @@ class SynchronisedFitter(Fitter):
             whole,
             expansion=part,
             refit=refit,
-            error=np.sqrt(np.minimum(lost / np.where(variance > 0, variance, np.inf), 1)),
+            errors=errors,
             details=(f"The grid resolves total order {order}: {len(part.terms):,} terms.",),
         )

@@ -6,37 +6,49 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from uqdeck.arrays import Floats, Integers, floats
+from uqdeck.arrays import Booleans, Floats, Integers, floats
 from uqdeck.interfaces.evaluation import Field
 from uqdeck.methods.histories.layout import Layout, questions_of
 from uqdeck.methods.histories.results import Crossing, FieldStatistics, Mapped, Quantile
-from uqdeck.methods.levels import Question, StatisticsRequest
+from uqdeck.methods.levels import ROUND_OFF, Question, StatisticsRequest, error_near_level
 from uqdeck.methods.summaries import ResponseSummary
 from uqdeck.probability.rare import Estimate
 
 
 def with_levels(
-    found: FieldStatistics, field: Field, layout: Layout, request: StatisticsRequest, sampled: Iterable[Floats]
+    found: FieldStatistics,
+    field: Field,
+    layout: Layout,
+    request: StatisticsRequest,
+    sampled: Iterable[Floats],
+    round_off: Floats | float = 0.0,
 ) -> FieldStatistics:
-    """`sampled` gives the field in blocks of (components, samples), which are sorted in place."""
+    """`sampled` gives the field in blocks of (components, samples), which are sorted in place.
+
+    A value within each component's `round_off` of a level lies on it. The intervals of the crossings allow for the
+    `error` of the values, where `found` has one.
+    """
     questions, count = questions_of(request, field), found.samples
     shares = sorted({*layout.bands, *(request.share_below(q) for q in questions if _is_quantile(q))}) if count else []
     limits = sorted({q.value for q in questions if q.given == "response"}) if count else []
     # The ranks of `StatisticsRequest.levels`, so that a component's own row agrees with its field.
     ranks = np.clip(floats(shares) * count - 1, 0, count - 1)
     low, high, part = np.floor(ranks).astype(int), np.ceil(ranks).astype(int), ranks % 1
-    quantiles, failures, ever = [], [], np.zeros((len(limits), count), dtype=bool)
+    length = len(found.coordinates)
+    errors = np.nan_to_num(np.broadcast_to(0.0 if found.error is None else found.error, length))
+    margins, start = np.broadcast_to(round_off, length), 0
+    quantiles, failures, ever = [], [], np.zeros((3, len(limits), count), dtype=bool)
     for block in sampled:
-        failed = (
-            block > floats(limits)[:, None, None] if request.complementary else block <= floats(limits)[:, None, None]
-        )
-        failures.append(np.count_nonzero(failed, axis=2))
-        ever |= failed.any(axis=1)
+        rows = slice(start, start := start + len(block))
+        edges = floats(limits)[:, None] + margins[rows] + ROUND_OFF * np.abs(limits)[:, None]
+        failed = _failed(block, edges, errors[rows], complementary=request.complementary)
+        failures.append([np.count_nonzero(part, axis=2) for part in failed])
+        ever |= [part.any(axis=1) for part in failed]
         block.sort(axis=1)
         quantiles.append((block[:, low] + part * (block[:, high] - block[:, low])).T)
     bands = dict(zip(shares, np.hstack(quantiles), strict=True)) if shares else {}
-    counts = zip(limits, np.hstack(failures), ever, strict=True) if limits else ()
-    crossings = {limit: _crossing(limit, own, int(once.sum()), count) for limit, own, once in counts}
+    counts, once = np.concatenate(failures, axis=2) if limits else np.empty((3, 0)), ever.sum(axis=2)
+    crossings = {limit: _crossing(limit, counts[:, k], once[:, k], count) for k, limit in enumerate(limits)}
     levels = (Mapped(q.given, q.value, q.wanted, _answer(q, found, request, bands, crossings)) for q in questions)
     return replace(
         found,
@@ -103,12 +115,28 @@ def _is_quantile(question: Question) -> bool:
     return question.needs_samples and question.wanted == "response"
 
 
-def _crossing(level: float, failures: Integers, ever: int, samples: int) -> Crossing:
-    distinct, positions = np.unique(failures, return_inverse=True)
-    estimates = [Estimate.counted(own, samples) for own in distinct.tolist()]
-    lower, upper = floats([(own.lower, own.upper) for own in estimates])[positions].T
-    anywhere = Estimate.counted(ever, samples)
-    return Crossing(level, failures / samples, lower, upper, anywhere.probability, anywhere.lower, anywhere.upper)
+def _failed(block: Floats, edges: Floats, errors: Floats, *, complementary: bool) -> list[Booleans]:
+    """Which samples fail, which do so whatever their error, and which may. Each is (levels, components, samples)."""
+
+    def beyond(limits: Floats) -> Booleans:
+        return block > limits[..., None] if complementary else block <= limits[..., None]
+
+    failed = beyond(edges)
+    if not errors.any():
+        return [failed] * 3
+    shift = error_near_level(errors, np.count_nonzero(failed, axis=2) / block.shape[1], block.shape[1])
+    shift = -shift if complementary else shift
+    return [failed, beyond(edges - shift), beyond(edges + shift)]
+
+
+def _crossing(level: float, failures: Integers, ever: Integers, samples: int) -> Crossing:
+    """Both counts have the three rows of `_failed`."""
+    distinct, positions = np.unique(np.append(failures[1:], ever[1:]), return_inverse=True)
+    estimates = [Estimate.counted(count, samples) for count in distinct.tolist()]
+    lower, upper = floats([(estimate.lower, estimate.upper) for estimate in estimates])[positions].T
+    length = failures.shape[1]
+    anywhere = float(ever[0] / samples), float(lower[-2]), float(upper[-1])
+    return Crossing(level, failures[0] / samples, lower[:length], upper[length:-2], *anywhere)
 
 
 def _answer(

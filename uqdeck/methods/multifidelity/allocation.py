@@ -3,10 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 
 from uqdeck.deferred import dataclass
+from uqdeck.methods.expansion.check_runs import CheckRuns
 from uqdeck.methods.expansion.fitting import Fit, Fitter
 from uqdeck.methods.expansion.refinement.blind_spots import CANNOT_WIDEN, missed_variables
 from uqdeck.methods.expansion.refinement.fitter import RefinedFitter, unconverged
@@ -60,6 +62,7 @@ class Allocation:
         self._goal, self._greedy = goal.serving(source), greedy
         self._sources = [RememberingSource.around(part.source) for part in parts]
         self._steppers = together([partial(_stepper, p.fitter, s) for p, s in zip(parts, self._sources, strict=True)])
+        self._checks: Sequence[CheckRuns] = ()
 
     def run(self) -> tuple[list[Fit], History, list[str]]:
         """The parts' fits, the record, and any warnings."""
@@ -80,7 +83,10 @@ class Allocation:
             reasons = (goal.out_of_iterations,)
         reasons = (*self._obstacles, *reasons)
         history = History(goal.describe(), goal.tolerance, not reasons, self._points, tuple(steps))
-        return [stepper.finish() for stepper in self._steppers], history, unconverged(history, reasons)
+        fits = [
+            replace(stepper.finish(), checks=checks) for stepper, checks in zip_longest(self._steppers, self._checks)
+        ]
+        return fits, history, unconverged(history, reasons)
 
     @property
     def _points(self) -> int:
@@ -118,11 +124,12 @@ class Allocation:
         if fits[0].grid is None:
             return []
         result = self._source.analyse(self._combine(fits))
-        checks = []
-        for part, fit, stepper, source in zip(self._parts, fits, self._steppers, self._sources, strict=True):
+        self._checks = self._together([partial(self._goal.analysis.check_runs, source) for source in self._sources])
+        goal, searches = replace(self._goal, at_levels=False), []
+        for k, (part, stepper, source) in enumerate(zip(self._parts, self._steppers, self._sources, strict=True)):
             judged = source if part.is_ratio else replace(source, analyse=lambda _: result)
-            checks.append(partial(missed_variables, fit, stepper, judged, replace(self._goal, at_levels=False)))
-        return [(stepper, axes) for stepper, axes in zip(self._steppers, self._together(checks), strict=True) if axes]
+            searches.append(partial(missed_variables, fits[k], self._checks[k], stepper, judged, goal))
+        return [(stepper, axes) for stepper, axes in zip(self._steppers, self._together(searches), strict=True) if axes]
 
 
 def _stepper(fitter: Fitter, source: Source) -> Stepper:

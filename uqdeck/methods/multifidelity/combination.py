@@ -1,7 +1,7 @@
 """The fit of one level, corrected by the fits of the next one's discrepancy."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import partial, reduce
 
 import numpy as np
@@ -9,16 +9,18 @@ import numpy as np
 from uqdeck.arrays import Floats, floats
 from uqdeck.deferred import dataclass
 from uqdeck.expansions.algebra import added, covering_grid, multiplied, scaled
+from uqdeck.expansions.errors import Errors
 from uqdeck.expansions.expansion import Expansion
 from uqdeck.expansions.interpolants import Interpolant, Interpolation, product
 from uqdeck.expansions.spectral import SpectralTransform
-from uqdeck.methods.expansion.accuracy import Accuracy
+from uqdeck.methods.expansion.accuracy import fit_errors
 from uqdeck.methods.expansion.collocation import collocation_data, collocation_fit
 from uqdeck.methods.expansion.fitting import Fit
 from uqdeck.methods.expansion.source import Source
 from uqdeck.methods.multifidelity.sources import FunctionSource, emulated
 from uqdeck.models.ensemble import Correction
 from uqdeck.polynomials.grids import Grid
+from uqdeck.polynomials.index_sets import united
 
 
 @dataclass(frozen=True)
@@ -62,12 +64,12 @@ class Combination:
                 for share, is_ratio, fit in terms
             )
             fit = _interpolated(grid, floats(combined), self.interpolant)
-        error = sum(share * _error_after(base, own_fit, is_ratio=is_ratio) for share, is_ratio, own_fit in terms)
+        parts = [_errors_after(base, part, is_ratio=is_ratio).times(share) for share, is_ratio, part in terms]
+        errors = reduce(Errors.__add__, parts)
         if self.interpolant and any(self.ratios):
             # A product is of a higher degree than the grid of its factors may hold.
-            error = np.maximum(error, _error(fit))
-        std = np.sqrt(fit.expansion.variance)
-        return replace(fit, error=error / np.where(std > 0, std, np.inf))
+            errors = Errors(*np.maximum(astuple(errors), astuple(fit_errors(fit))))
+        return replace(fit, error=None, errors=errors)
 
     def _shares(self, base: Fit, own: Sequence[Fit]) -> list[Floats]:
         """Inverse to the variance of each correction in the response's units, so a constant one gets all."""
@@ -95,13 +97,19 @@ def _size(expansion: Expansion) -> Floats:
     return floats(np.linalg.norm(expansion.coefficients, axis=0))
 
 
-def _error(fit: Fit) -> Floats:
-    variance = fit.expansion.variance
-    return floats(Accuracy.of(fit, variance, is_conditional=True).relative * np.sqrt(variance))
-
-
-def _error_after(base: Fit, own: Fit, *, is_ratio: bool) -> Floats:
-    """Root-mean-square, with no credit for errors that may cancel."""
+def _errors_after(base: Fit, correction: Fit, *, is_ratio: bool) -> Errors:
+    """What one part leaves out is orthogonal to that part but not to the other, which adds to the variance's error."""
+    of_base, of_correction = fit_errors(base), fit_errors(correction)
     if is_ratio:
-        return _error(base) * _size(own.expansion) + _error(own) * _size(base.expansion)
-    return _error(base) + _error(own)
+        return Errors.first_order(of_base.rms * _size(correction.expansion) + of_correction.rms * _size(base.expansion))
+    errors = of_base + of_correction
+    std = np.sqrt(added(base.expansion, correction.expansion).variance)
+    crossed = of_base.rms * _beyond(correction.expansion, base.expansion)
+    crossed += of_correction.rms * _beyond(base.expansion, correction.expansion)
+    return replace(errors, std=errors.std + np.divide(crossed, std, out=np.zeros_like(std), where=std > 0))
+
+
+def _beyond(expansion: Expansion, other: Expansion) -> Floats:
+    """The root-mean-square of the terms that the other expansion lacks."""
+    _, (rows, other_rows) = united([expansion.terms, other.terms])
+    return floats(np.linalg.norm(expansion.coefficients[~np.isin(rows, other_rows)], axis=0))

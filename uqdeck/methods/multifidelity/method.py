@@ -28,6 +28,9 @@ class MultifidelityMethod(ExpansionMethod):
             details.append(f"{levels.title(level)}: {fitter.describe()}: {points}")
         plans = tuple(member.plan() for member in levels.members)
         costs = [plan.cost_of(size) for plan, size in zip(plans, levels.member_sizes(inputs.space.bases), strict=True)]
+        if checks := self.analysis.validation_points:
+            details.append(f"checked by {counted(checks, 'more run')} of the most accurate model")
+            costs.append(plans[-1].cost_of(Cost(checks, checks)))
         return Plan(self.name, tuple(details), Cost(sum(c.least for c in costs), sum(c.most for c in costs)), plans)
 
     def run(self, case: Case) -> MultifidelityResult:
@@ -37,9 +40,9 @@ class MultifidelityMethod(ExpansionMethod):
         result = self.analysis(fit, inputs, is_top=case.is_top)
         result = replace(result, points=sum(level.points for level in fit.levels))
         costs = [level.evaluations * level.cost for level in fit.levels if level.cost]
-        unit = fit.levels[-1].cost
+        unit, checks = fit.levels[-1].cost, self.analysis.validation_points
         return MultifidelityResult(
             **{f.name: getattr(result, f.name) for f in fields(result)},
             levels=fit.levels,
-            equivalent_evaluations=sum(costs) / unit if unit and len(costs) == len(fit.levels) else None,
+            equivalent_evaluations=sum(costs) / unit + checks if unit and len(costs) == len(fit.levels) else None,
         )

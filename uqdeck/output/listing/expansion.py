@@ -18,6 +18,7 @@ from uqdeck.output.listing.blocks import (
     sobol_lines,
     system_lines,
 )
+from uqdeck.text import counted
 
 
 @method_lines.register
@@ -62,6 +63,10 @@ def _errors(result: ExpansionResult, style: Style) -> Iterator[str]:
     yield "Estimated errors of the expansion (root-mean-square over the deviation; of the mean; of the deviation):"
     for name, s in result.responses.items():
         yield f"  error{style.row([e for e in (s.error, s.mean_error, s.std_error) if e is not None], 1)} in {name}"
+    if result.validation_points:
+        yield f"They are corrected by {counted(result.validation_points, 'run')} that the expansion was not fitted to."
+    if result.unchecked:
+        yield f"Note: {result.unchecked}."
     if result.sobol_meaning:
         yield f"Note: {result.sobol_meaning}."
 

@@ -1,18 +1,28 @@
 """The summary of an expansion."""
 
+import math
 from collections.abc import Iterator
 
-from uqdeck.methods.expansion.results import ExpansionResult
+from uqdeck.methods.expansion.results import ExpansionResult, ExpansionSummary
 from uqdeck.output.summary.tables import Rank, Table, distribution_tables, summary_tables, system_table
+from uqdeck.text import counted
 
 
 @summary_tables.register
 def expansion_tables(result: ExpansionResult) -> Iterator[Table]:
     yield from distribution_tables(result.responses, result.distribution)
     yield system_table(result.system)
-    errors = [
-        (name, f"{100 * s.error:.2g} %" if s.error < 0.99 else "100 %", f"{s.mean_error:.2g}", f"{s.std_error:.2g}")
-        for name, s in result.responses.items()
-        if s.error is not None and s.error >= 0
-    ]
-    yield Table("Estimated errors", ("response", "expansion / deviation", "mean", "deviation"), errors, Rank.ERROR)
+    title = "Estimated errors"
+    if result.validation_points:
+        title += f", checked by {counted(result.validation_points, 'further run')}"
+    elif result.unchecked:
+        title += f" ({result.unchecked})"
+    rows = [(name, *_errors(summary)) for name, summary in result.responses.items()]
+    yield Table(title, ("response", "expansion / deviation", "mean", "deviation"), rows, Rank.ERROR)
+
+
+def _errors(summary: ExpansionSummary) -> tuple[str, str, str]:
+    if summary.error is None or math.isnan(summary.error):
+        return "unknown", "unknown", "unknown"
+    share = f"{100 * summary.error:.2g} %" if summary.error < 0.99 else "100 %"
+    return share, f"{summary.mean_error:.2g}", f"{summary.std_error:.2g}"

@@ -10,7 +10,7 @@ from uqdeck.expansions.sobol import sobol_shares
 from uqdeck.methods.expansion.collocation import CollocationFitter
 from uqdeck.methods.expansion.fitting import Fit, Fitter
 from uqdeck.methods.expansion.grid_fitter import TensorDesign
-from uqdeck.methods.expansion.refinement.blind_spots import CANNOT_WIDEN, missed_variables, unexplored
+from uqdeck.methods.expansion.refinement.blind_spots import CANNOT_WIDEN, missed_variables
 from uqdeck.methods.expansion.refinement.control import Control
 from uqdeck.methods.expansion.refinement.generalised import RefittingStepper, SurplusStepper
 from uqdeck.methods.expansion.refinement.goal import Goal
@@ -68,9 +68,9 @@ class RefinedFitter(Fitter):
             fit, reasons = stepper.finish(), stepper.obstacles()
             if reasons or fit.grid is None:
                 break
-            if not (missed := missed_variables(fit, stepper, source, goal)):
-                if isinstance(stepper, SurplusStepper):
-                    fit = replace(fit, unexplored=unexplored(fit, stepper, source))
+            checks = goal.analysis.check_runs(source)
+            fit = replace(fit, checks=checks)
+            if not (missed := missed_variables(fit, checks, stepper, source, goal)):
                 break
             if not stepper.widen(missed):
                 reasons = (CANNOT_WIDEN,)

@@ -8,7 +8,7 @@ import numpy as np
 
 from uqdeck.arrays import Booleans, Floats, Integers, floats
 from uqdeck.deferred import dataclass
-from uqdeck.expansions.moments import deviation, without_round_off
+from uqdeck.expansions.moments import deviation, round_off, without_round_off
 from uqdeck.methods.expansion.fitting import Fit
 from uqdeck.methods.expansion.source import Source
 from uqdeck.methods.expansion.statistics import Analysis
@@ -83,7 +83,9 @@ class Goal:
         request, std = self.analysis.request, deviation(spread[:, : mean.shape[1]])
         levels = np.empty((len(mean), len(self._questions)))
         for row, values in enumerate(samples):
-            rising = np.sort(values, axis=0)
+            rising = np.sort(
+                request.snapped(values, round_off(mean[row], np.abs(spread[row, : mean.shape[1]]))), axis=0
+            )
             found = [
                 level
                 for k in range(mean.shape[1])

@@ -1,0 +1,70 @@
+"""Whether scattered runs cover the inputs well enough to determine statistics over them.
+
+Cross-validation tests a fit only where the runs lie. Runs that were not drawn from the inputs' distributions can leave
+out part of a range, or never move two variables together, and a fit to them may then seem exact.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from uqdeck.arrays import Floats
+from uqdeck.deferred import dataclass
+
+# Runs that are drawn from the distributions should leave a gap by chance less often than this.
+_CHANCE = 1e-3
+# The probability beyond the last run that counts as a gap: never less than the first, and always from the second.
+_LEAST_END, _MOST_END = 0.05, 1 / 3
+# Between two runs. Three levels leave a half, and two levels all.
+_MOST_BETWEEN = 0.7
+# The mean square that is left of a product of two unit variables, once each variable alone has explained what it can.
+_UNSEEN_PRODUCT = 1e-3
+
+
+@dataclass(frozen=True)
+class Gap:
+    """`share` is the probability of the inputs at which the runs say nothing of the response."""
+
+    description: str
+    share: float
+
+
+def gaps(points: Floats, reference: Floats, names: Sequence[str]) -> list[Gap]:
+    """Of runs at `points`, the widest first. Each column of `reference` holds evenly spaced quantiles of a variable."""
+    found = [gap for k, name in enumerate(names) for gap in _in_range(points[:, k], reference[:, k], name)]
+    varying = [k for k in range(len(names)) if np.ptp(points[:, k]) > 0 and np.ptp(reference[:, k]) > 0]
+    pairs = list(combinations(varying, 2))
+    for pair in pairs:
+        found += _in_pair(points[:, pair], reference[:, pair], f"'{names[pair[0]]}' and '{names[pair[1]]}'", len(pairs))
+    return sorted(found, key=lambda gap: -gap.share)
+
+
+def _in_range(values: Floats, reference: Floats, name: str) -> Iterator[Gap]:
+    # A table rounds the values of a discrete variable, which must still count as run.
+    margin, levels = 1e-6 * np.ptp(reference), np.unique(values)
+    starts = np.searchsorted(reference, np.append(-np.inf, levels + margin))
+    ends = np.searchsorted(reference, np.append(levels - margin, np.inf))
+    shares = np.maximum(ends - starts, 0) / len(reference)
+    allowed = np.clip(-math.log(_CHANCE) / len(values), _LEAST_END, _MOST_END)
+    for side, share in (("lowest", shares[0]), ("highest", shares[-1])):
+        if share > allowed:
+            yield Gap(f"no run covers the {side} {share:.0%} of '{name}'", float(share))
+    if (share := shares[1:-1].max(initial=0)) > _MOST_BETWEEN:
+        yield Gap(f"no run covers the middle {share:.0%} of '{name}'", float(share))
+
+
+def _in_pair(points: Floats, reference: Floats, names: str, pairs: int) -> Iterator[Gap]:
+    centred = (points - points.mean(axis=0)) / points.std(axis=0)
+    alone, product = np.column_stack([np.ones(len(points)), centred]), centred.prod(axis=1)
+    left = product - alone @ np.linalg.lstsq(alone, product, rcond=None)[0]
+    if left @ left < _UNSEEN_PRODUCT * len(points):
+        yield Gap(f"the runs cannot show an interaction of {names}, as they never vary both apart", 1.0)
+        return
+    medians = reference[len(reference) // 2]
+    for signs in ([1, 1], [1, -1], [-1, 1], [-1, -1]):
+        share = float((signs * (reference - medians) > 0).mean(axis=0).prod())
+        is_empty = not (signs * (points - medians) > 0).all(axis=1).any()
+        if is_empty and 4 * pairs * (1 - share) ** len(points) < _CHANCE:
+            yield Gap(f"no run covers one quadrant of {names}", share)

@@ -1,0 +1,96 @@
+"""From the error of an expansion to those of its mean, its deviation and its Sobol indices.
+
+No moment errs by more than the root-mean-square error does, and most err by far less: what an expansion leaves out is
+orthogonal to what it keeps. The factors here make each error about the half-width of a 95 % interval. They were chosen
+on the tuning half of benchmarks/stated_errors.
+"""
+
+import numpy as np
+
+from uqdeck.arrays import Booleans, Floats, Integers, floats
+from uqdeck.deferred import dataclass
+from uqdeck.expansions.expansion import Expansion
+from uqdeck.expansions.truncation import Truncation, truncation
+from uqdeck.polynomials.bases import Legendre
+
+# The most that a grid's mean, and any deviation, errs by, as shares of the root-mean-square error.
+_MOST_OF_MEAN, _MOST_OF_STD = 0.4, 1.2
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Absolute errors of the expansion itself, of its mean and of its deviation, with an entry for each response."""
+
+    rms: Floats
+    mean: Floats
+    std: Floats
+
+    @classmethod
+    def first_order(cls, rms: Floats) -> "Errors":
+        """Where nothing is known of how the error averages out."""
+        return cls(rms, rms, rms)
+
+    @classmethod
+    def on_grid(cls, lost: Truncation, std: Floats) -> "Errors":
+        """For rules that integrate about twice the degree that they resolve, as Gauss rules do.
+
+        The mean errs only by terms of twice the degree, and the variance by the square of what is left out.
+        """
+        rms, folded = lost.rms, 2 * np.sqrt(lost.folded)
+        # What the runs show to be missing may be all that a response does.
+        scale = np.maximum(np.maximum(std, rms), np.finfo(float).tiny)
+        mixed = np.sqrt(lost.mixed) / scale
+        mean = folded + 1.5 * scale * mixed**2.5
+        spread = folded + 1.5 * lost.beyond / scale + 8 * scale * mixed**2
+        return cls(rms, np.minimum(mean, _MOST_OF_MEAN * rms), np.minimum(spread, _MOST_OF_STD * rms))
+
+    @classmethod
+    def scattered(cls, rms: Floats, unseen: Floats, std: Floats, points: int) -> "Errors":
+        """For a fit to scattered `points`, whose error averages out over them, but for the part that is `unseen`."""
+        standard = rms / np.sqrt(points)
+        unexplained = rms * np.divide(rms, std, out=np.ones_like(rms), where=rms < std)
+        spread = 4 * standard + unexplained + unseen
+        return cls(rms, np.minimum(2 * standard + unseen, rms), np.minimum(spread, _MOST_OF_STD * rms))
+
+    def __add__(self, other: "Errors") -> "Errors":
+        """With no credit for errors that may cancel."""
+        return Errors(self.rms + other.rms, self.mean + other.mean, self.std + other.std)
+
+    def times(self, factor: Floats) -> "Errors":
+        return Errors(self.rms * factor, self.mean * factor, self.std * factor)
+
+    def of_responses(self, columns: slice | Integers) -> "Errors":
+        return Errors(self.rms[columns], self.mean[columns], self.std[columns])
+
+    def conditioned(self, expansion: Expansion, fixed: Booleans, point: Floats) -> "Errors":
+        """Over the other variables, with the `fixed` ones at their values in the standard `point`.
+
+        What is missing along those does not average out, and is largest at the ends of their ranges.
+        """
+        is_random = expansion.terms.only(~fixed).entries.sum(axis=1, keepdims=True) > 0
+        of_mean = truncation(Expansion(expansion.bases, expansion.terms, expansion.coefficients * ~is_random))
+        of_rest = truncation(Expansion(expansion.bases, expansion.terms, expansion.coefficients * is_random))
+        unmet = np.maximum(truncation(expansion).mixed - of_mean.mixed - of_rest.mixed, 0)
+        mean = np.minimum(self.mean + of_mean.rms, self.rms)
+        spread = np.minimum(self.std + np.sqrt(of_rest.along[fixed].sum(axis=0) + unmet), _MOST_OF_STD * self.rms)
+        return Errors(self.rms, mean, spread).times(floats(2 * _end_effect(expansion, fixed, point)))
+
+    def of_indices(self, indices: Floats, std: Floats) -> Floats:
+        """Of Sobol `indices`, (variables, responses).
+
+        Errors in the kept coefficients move an index S in proportion to √(S (1 - S)), and any index may gain the
+        variance that is left out.
+        """
+        with np.errstate(divide="ignore", invalid="ignore"):
+            moved = 2 * np.sqrt(np.abs(indices * (1 - indices))) * self.std / std
+            return floats(np.minimum(moved + 1.5 * np.square(self.rms / std), 1))
+
+
+def _end_effect(expansion: Expansion, fixed: Booleans, point: Floats) -> float:
+    """How much larger than on average the first polynomials that are left out are at this point; at least 1."""
+    effect = 1.0
+    for axis, top in enumerate(expansion.terms.largest().tolist()):
+        if fixed[axis] and expansion.bases[axis] == Legendre():
+            following = Legendre().values(point[axis : axis + 1], top + 2)[0, -2:]
+            effect = max(effect, float(np.sqrt(np.square(following).mean())))
+    return effect
