@@ -33,8 +33,8 @@ def test_drawn_points_are_exported_with_their_values(folder):
     assert table[:, 3] == pytest.approx(text_book(table[:, :3]))
 
 
-@pytest.mark.parametrize(("options", "y"), [("", 1.5), ("wiener", 1)])
-def test_a_point_beyond_the_distribution_is_refused(folder, options, y):
-    folder.write("in", f"1 .5\n1 {y}\n")
+@pytest.mark.parametrize(("options", "row", "said"), [("", "1 1.5", "'y' is 1.5"), ("wiener", "0 1", "'x' is 0")])
+def test_a_point_beyond_the_distribution_is_refused(folder, options, row, said):
+    folder.write("in", f"1 .5\n{row}\n")
     method = f"polynomial_chaos quadrature_order 2 {options} import_approx_points_file 'in' freeform active_only"
-    assert f"in, line 2: 'y' is {y}" in folder.refusal(f"method {method}{VARIABLES}")
+    assert f"in, line 2: {said}" in folder.refusal(f"method {method}{VARIABLES}")

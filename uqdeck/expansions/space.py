@@ -21,7 +21,7 @@ _STANDARD_UNIFORM = Uniform(-1.0, 1.0)
 _OFF_SUPPORT = 1e-8
 _ROWS_AT_ONCE = 4096
 # The ends of a bounded variable lie at infinity on a normal axis; beyond this, doubles cannot tell them apart.
-_NORMAL_END = 8.5
+NORMAL_END = 8.5
 
 
 class Scheme(Enum):
@@ -291,7 +291,7 @@ class DoubleSpace(StandardSpace):
         z = u.copy()
         for k, own, normal in self._pairs():
             scores = normal.standard(own.physical(u[:, k]))
-            z[:, k] = np.nan_to_num(scores, nan=np.nan, posinf=_NORMAL_END, neginf=-_NORMAL_END)
+            z[:, k] = np.nan_to_num(scores, nan=np.nan, posinf=NORMAL_END, neginf=-NORMAL_END)
         return z
 
     def _stretches(self, x: Floats) -> Floats:

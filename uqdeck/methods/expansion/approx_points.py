@@ -1,14 +1,12 @@
 """The points at which an expansion is sampled, when a deck imports or exports them."""
 
-import math
-
 import numpy as np
 
 from uqdeck.arrays import Floats
 from uqdeck.deck import Setting
 from uqdeck.deferred import dataclass
 from uqdeck.errors import DeckError, Problem
-from uqdeck.expansions.space import WarpedAxis
+from uqdeck.expansions.ends import unreached
 from uqdeck.interfaces.evaluation import Signature
 from uqdeck.interfaces.table import TableFormat
 from uqdeck.methods.context import Context
@@ -46,10 +44,7 @@ def read_approx_points(setting: Setting, model: Model, inputs: Inputs, context: 
     points, table = imported_points(setting, model, context, random)
     active = points[:, variables.active]
     outside = (active < [v.lower for v in variables.varied]) | (active > [v.upper for v in variables.varied])
-    for k, (variable, own) in enumerate(zip(variables.varied, inputs.space.axes, strict=True)):
-        if isinstance(own, WarpedAxis) and math.isinf(own.reference.support[1]):
-            # The very end of a range maps to infinity on a normal axis.
-            outside[:, k] |= np.isin(active[:, k], (variable.lower, variable.upper))
+    outside |= unreached(inputs.space, active)
     for row, axis in np.argwhere(outside & ~inputs.fixed):
         variable = variables.varied[axis]
         message = f"'{variable.name}' is {active[row, axis]:g}, which its distribution never reaches"

@@ -9,6 +9,7 @@ from uqdeck.arrays import Floats
 from uqdeck.deck import Setting
 from uqdeck.deferred import dataclass
 from uqdeck.expansions.coverage import gaps
+from uqdeck.expansions.ends import standard_points
 from uqdeck.expansions.errors import Errors
 from uqdeck.methods.context import Context
 from uqdeck.methods.expansion.fitting import Fit
@@ -34,11 +35,8 @@ class BuildPoints:
     def standard(self, inputs: Inputs) -> tuple[Floats, Floats]:
         """The standard points and the values of the runs that serve this case."""
         serving = self.serving(inputs.variables)
-        with np.errstate(all="ignore"):
-            standard = inputs.space.standard(serving.points[:, inputs.variables.active])
-        # The very end of a range maps to infinity on a normal axis.
-        finite = np.isfinite(standard).all(axis=1)
-        return standard[finite], serving.values[finite]
+        active = serving.points[:, inputs.variables.active]
+        return standard_points(inputs.space, active, inputs.names, are_runs=True), serving.values
 
     def serving(self, variables: Variables) -> "BuildPoints":
         """The runs within the active variables' ranges, at the others' present values."""

@@ -7,6 +7,7 @@ import numpy as np
 from uqdeck.arrays import Booleans, Floats, floats
 from uqdeck.deferred import dataclass
 from uqdeck.errors import NumericalError
+from uqdeck.expansions.ends import standard_points
 from uqdeck.expansions.space import (
     Axis,
     DoubleSpace,
@@ -65,6 +66,10 @@ class Inputs:
     @property
     def standard_centre(self) -> Floats:
         return floats(self.space.standard(self.centre[None])[0])
+
+    def standard(self, physical: Floats) -> Floats:
+        """The standard points at which to evaluate an expansion for the user's points, which may lie on bounds."""
+        return standard_points(self.space, physical, self.names)
 
     def points(self, standard: Floats) -> Floats:
         """The model's whole points."""

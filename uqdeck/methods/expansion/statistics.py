@@ -80,7 +80,7 @@ class Analysis:
         layout, result = self.layout, self.without_fields(fit, inputs, is_top=is_top)
         if is_top:
             names = inputs.names, self.responses, layout.fields
-            fitted = FittedExpansion(fit.expansion, inputs.space.standard, *names, inputs.variables.varied)
+            fitted = FittedExpansion(fit.expansion, inputs.standard, *names, inputs.variables.varied)
             result = replace(result, fitted=fitted)
         if not layout.fields:
             return result
@@ -212,7 +212,7 @@ class Analysis:
     def standard_points(self, inputs: Inputs) -> Floats:
         """All inner studies use the same ones, so their statistics vary smoothly."""
         if self.imported is not None:
-            return inputs.space.standard(self.imported)
+            return inputs.standard(self.imported)
         design = latin_hypercube if self.stratified else monte_carlo
         return inputs.space.from_unit(design(self.samples, len(inputs.names), self.seed.generator()))
 
