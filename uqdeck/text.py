@@ -1,6 +1,7 @@
 """Text and numbers: read as editors and Fortran programs write them, and worded for messages."""
 
 import codecs
+import math
 import re
 from collections.abc import Iterable
 from itertools import groupby
@@ -11,10 +12,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Fortran drops the letter from a three-digit exponent: -1.25-111.
+# Fortran drops the letter from a three-digit exponent, as in -1.25-111, and always writes the point.
 _NUMBER = re.compile(
-    r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[ed]([-+]?\d+)|([-+]\d{3}))?|[-+]?(?:inf|infinity|nan)", re.I | re.ASCII
+    r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[edq]([-+]?\d+))?|([-+]?(?:\d+\.\d*|\.\d+))([-+]\d{3})", re.I | re.ASCII
 )
+# Microsoft's older C libraries write 1.#INF, 1.#IND and 1.#QNAN, padded or rounded like digits: 1.#INF00e+000, 1.#J.
+MICROSOFT_NOT_FINITE = r"1[.,](?:#[a-z]*|\$)\d*(?:e[-+]\d+)?"
+NOT_FINITE = rf"{MICROSOFT_NOT_FINITE}|[qs]?nan[qs]?\b(?:\(\w*\))?|inf(?:inity)?\b|∞"
+_NOT_FINITE = re.compile(rf"([-+]?)(?:{NOT_FINITE})", re.I)
 
 
 def decode(data: bytes) -> str:
@@ -32,11 +37,11 @@ def decode(data: bytes) -> str:
 
 def parse_number(word: str) -> float | None:
     """The value of `word`, or None unless all of it is one number."""
-    match = _NUMBER.fullmatch(word)
-    if match is None:
-        return None
-    exponent = match[2] or match[3]
-    return float(f"{match[1]}e{exponent}" if exponent else word)
+    if match := _NUMBER.fullmatch(word):
+        return float(f"{match[1] or match[3]}e{match[2] or match[4] or 0}")
+    if match := _NOT_FINITE.fullmatch(word):
+        return float(f"{match[1]}inf") if "inf" in word.lower() or "∞" in word else math.nan
+    return None
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:

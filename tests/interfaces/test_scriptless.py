@@ -46,6 +46,18 @@ def read(folder, output, reader, responses=None):
         ('"t","top speed"\n0,1\n1,7\n', "column_name 'top speed' last", 7),
         ("# t;y\n0;1\n2;7\n", "column_name 'y' coordinate_name 't' at 1", 4),
         ("i y\n---\n0 1\n\f\ni y\n---\n1 6\ndone\n", "column 2 last", 6),
+        ("Time STRESS\n0 7\n", "column_name 'stress'", 7),
+        ("T t\nK T\n3 7\n", "column_name 't'", 7),
+        ("t;y\n0;1,5\n", "column_name 'y'", 1.5),
+        ("node u\n#1 3\n#2 restarted\n#3 5\n", "column 2 last", 5),
+        ("#1 2\n0 7\n", "column 2", 7),
+        ("a 1 3\nb 2 4\nTotal 3 7\n", "column 3 largest", 4),
+        ("a 1 3\nb 2 4\nTotal 3 7\n", "column 3 until 'Total' last", 4),
+        ("f = 1.0-100\n", "pattern 'f ={number}'", 1e-100),
+        ("f = \u22121.5Q+02\n", "pattern 'f ={number}'", -150),
+        ("f = 1.5#converged\n", "pattern 'f ={number}'", 1.5),
+        ("f = 1.5E+00-2.5E-01\n", "pattern 'f ={number}'", 1.5),
+        ("f = 3/10\n", "pattern 'f ={number}/'", 3),
         ("U\n1 2\nF\n1 8\n", "column 2 after 'U' until 'F'", 2),
         ("U\n1 2\nF 1 2 3\n1 8\n", "column 2 after 'F'", 8),
         ('{"a": {"b.c": [1, {"d": "2D0"}]}}', "key 'a.b.c.-1.d'", 2),
@@ -75,6 +87,12 @@ def test_readers(folder, output, reader, value):
         ("1,5 2,5\n", "column 1", "where a number must be"),
         ("U\n1 2\nforces\n1 8\n", "column 2 last", "both before and after 'forces'"),
         ("1 2\n", "column 3", "no column 3"),
+        ("f = 1.#INF\n", "pattern 'f = ([0-9.]+)'", "only a part"),
+        ("f = 1.#INF00\n", r"pattern '(\d+)$'", "only a part"),
+        ("1 2\n****** NaN\n", "column 2 last", "NaN"),
+        ("a 1 2\nb **** ****\n", "column 2 last", "where a number must be"),
+        ("Ab AB\n1 2\n", "column_name 'ab'", "two columns are named 'ab'"),
+        ("a 1 3\nb 2 4\nTotal 3 7\n", "column 3 last", "ends in the summary 'Total 3 7'"),
         ('{"g": 1}', "key 'f'", "the keys there are 'g'"),
         ('{"f": true}', "key 'f'", "neither a number"),
         ("", "key 'f'", "is empty"),
@@ -274,3 +292,35 @@ def test_repeats_survive_yaml(folder):
     folder.command("convert", "deck.in", "deck.yaml")
     uqdeck.run(folder.path / "deck.yaml", directory=folder.path)
     assert rows(folder) == [[3, 2]]
+
+
+BROKEN = ["1.#INF", "-1.#IND", "1.#QNAN", "-1.#IND00e+000", "1.#J", "1.$", "-nan(ind)", "NaNQ", "+Infinity", "∞"]
+
+
+@pytest.mark.parametrize("word", [*BROKEN, "*****"])
+@pytest.mark.parametrize(
+    ("output", "reader"),
+    [
+        ("f = 2 MPa\nf = WORD MPa\n", "pattern 'f ={number} MPa' last"),
+        ("0 2\n1 WORD\n", "column 2 last"),
+        ('{"f": "WORD"}', "key 'f'"),
+    ],
+)
+def test_a_number_gone_wrong_fails_the_run_in_every_reader(folder, output, reader, word):
+    with pytest.raises(uqdeck.SimulationError, match=r"NaN or infinity|where a number must be|neither a number"):
+        read(folder, output.replace("WORD", word), f"'f' {reader}")
+
+
+@pytest.mark.parametrize("word", BROKEN)
+def test_a_number_gone_wrong_in_a_results_file_is_a_failure_to_recover_from(folder, word):
+    folder.write("driver", f"#!/bin/sh\necho '{word} f' > $2\n")
+    folder.run(deck("analysis_drivers 'driver' fork failure_capture recover -7"))
+    assert rows(folder) == [[-7]]
+
+
+@pytest.mark.parametrize(
+    "word", ["1.2.3", "1.5-3", "1.0-1000", "1.5E 03", "1.5×10^3", "1.5 x 10**3", "1/3", "2:30", "1'000", "0x1.8p3"]
+)
+def test_a_number_followed_by_more_of_a_number_is_not_cut_short(folder, word):
+    with pytest.raises(uqdeck.SimulationError, match="only a part"):
+        read(folder, f"f = {word}\n", "'f' pattern 'f ={number}'")

@@ -53,13 +53,13 @@ def test_a_table_written_by_hand(folder, text):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("1 0 0\n2 1 0 0\n", "e.dat, line 2: this row has 4 values"),
+        ("1 0 0\n2 1 0 0\n", "e.dat, line 2: this row has 4 columns"),
         ("1 0 0\n2 0.5 0\n", "line 2: '0.5' is not a degree"),
-        ("1 0 0\nnan 1 0\n", "line 2: 'nan' is not a finite"),
-        ("oops 1 0\n1 0 0\n", "line 1: 'oops' is not a finite"),
+        ("1 0 0\nnan 1 0\n", "line 2: column 1 is 'nan', which is not finite"),
+        ("oops 1 0\n1 0 0\n", "line 1: column 1 is 'oops', which is not a number"),
         ("1 0 0\n2 1 0\n3 1 0\n", "line 3: line 2 has the same degrees"),
         ("2 1 0\n", "no constant term"),
-        ("", "no terms"),
+        ("", "no rows of numbers"),
     ],
 )
 def test_a_table_that_does_not_fit(folder, text, words):

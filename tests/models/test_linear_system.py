@@ -155,6 +155,20 @@ def test_a_ringing_line_with_two_tabulated_inputs(folder, solver):
     assert table(result, 1)[0] == pytest.approx(exact[::10], abs=1e-6) and not result.warnings
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("u,Time\n0,0\n1,2\n", "u.csv, line 1: the time is not the first column"),
+        ("0 0\n1 1.#INF\n", "u.csv, line 2: column 2 is '1.#INF'"),
+        ("t;u\n0,5;0\n0,25;1\n", "u.csv, line 3: the times must rise"),
+    ],
+)
+def test_a_doubtful_input_table_is_refused(folder, text, message):
+    folder.write("u.csv", text)
+    deck = small_deck(folder, [np.eye(1)] * 4, "time_domain input_table 'u.csv'", fields([1.0, 2.0]), [1.0])
+    assert message in folder.refusal(deck)
+
+
 @solvers
 def test_times_over_eight_decades(folder, solver):
     storage, conduction = np.diag(np.geomspace(1e-7, 1, 80)), 2 * np.eye(80) - np.eye(80, k=1) - np.eye(80, k=-1)

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 from support import direct
 
@@ -44,7 +46,7 @@ def deck(block):
 def read(folder, block):
     blocks = read_deck(folder.write("deck.in", deck(block)), shown_as="deck.in").blocks
     model = blocks.follow(blocks.top_method()["model_pointer"])
-    return read_variables(blocks.follow(model["variables_pointer"]), ["epistemic"])
+    return read_variables(blocks.follow(model["variables_pointer"]), ["epistemic"], Path(), [])
 
 
 def test_order_and_defaults_of_every_type(folder):

@@ -1,7 +1,6 @@
 """Tables of points and responses: Dakota's tabular formats, and what spreadsheets make of them."""
 
 import math
-import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -16,13 +15,12 @@ from uqdeck.deck import Setting
 from uqdeck.deferred import dataclass
 from uqdeck.errors import DeckError, Place, Problem
 from uqdeck.interfaces.evaluation import Column, Domain, Signature
-from uqdeck.interfaces.table_lines import DELIMITERS, Line, split_lines
-from uqdeck.text import counted, decode, either, parse_number
+from uqdeck.interfaces.table_lines import DELIMITERS, Line, column_positions, named_columns, split_lines, table_text
+from uqdeck.interfaces.table_rows import Row, RowCount, check_rows, cut_rows
+from uqdeck.interfaces.table_summaries import without_summaries
+from uqdeck.text import counted, either, parse_number
 
-_DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+(?:[ed][-+]?\d+)?", re.I | re.ASCII)
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}", re.ASCII)
 _ANNOTATIONS = ("eval_id", "interface")
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 @dataclass(frozen=True)
@@ -48,6 +46,7 @@ class Table:
 
     columns: Mapping[str, Floats]
     places: tuple[Place, ...]
+    count: RowCount
     warnings: tuple[str, ...] = ()
 
     def array(self, names: Sequence[str]) -> Floats:
@@ -89,9 +88,7 @@ def parse_table(data: bytes, file: str, layout: TableFormat, signature: Signatur
 
     Otherwise a row is the annotations of `layout`, then the signature's variables, then all its responses or none.
     """
-    if data.startswith(_WORKBOOK_MARKS):
-        raise DeckError([Problem(Place(file), "this is a workbook or an archive, not text", "save the sheet as CSV")])
-    return _Reader(file, split_lines(decode(data), file), layout, signature, needed).table()
+    return _Reader(file, split_lines(table_text(data, file), file), layout, signature, needed).table()
 
 
 @dataclass(frozen=True)
@@ -120,22 +117,15 @@ class _Reader:
     def _error(self, message: str, fix: str = "") -> DeckError:
         return DeckError([Problem(Place(self.file), message, fix)])
 
-    def _known(self, labels: Sequence[str]) -> list[str | None]:
-        """The column that each label names. Letter case counts only where it tells two columns apart."""
-        return [label if label in self._columns else self._folded.get(label.casefold()) for label in labels]
-
-    @cached_property
-    def _folded(self) -> Mapping[str, str | None]:
-        folded: dict[str, str | None] = {}
-        for name in self._columns:
-            folded[name.casefold()] = None if name.casefold() in folded else name
-        return folded
+    def _known(self, labels: Sequence[str]) -> set[str]:
+        """The columns that these labels may name."""
+        return {name for names in named_columns(labels, self._columns) for name in names}
 
     def _delimiters(self, line: Line) -> list[str | None]:
         """Those with which the line names every needed column."""
         if line.is_numeric:
             return []
-        return [mark for mark in DELIMITERS if set(self._known(line.cells(mark))).issuperset(self.needed)]
+        return [mark for mark in DELIMITERS if self._known(line.cells(mark)).issuperset(self.needed)]
 
     def _holds_values(self, line: Line) -> bool:
         return not line.is_comment and any(w in self._strings or parse_number(w) is not None for w in line.words)
@@ -150,21 +140,20 @@ class _Reader:
                 break
             headers += [(line, mark) for mark in marks]
         else:
-            raise self._error("the table has a header but no rows", "add one row for each point")
+            # Every row may be labelled like #1, and so look like a comment.
+            line = next((line for line in self.lines[first + 1 :] if line.as_numbered_row(",")), line)
         # A title or a comment may mention the names too; the header is the one that fits the first row.
         header, mark = max(
             headers, key=lambda h: (_fits(line, len(h[0].filled(h[1])), h[1]), not h[0].is_comment, h[0].place.line)
         )
         labels = header.filled(mark)
-        positions: dict[str, int] = {}
-        for position, name in enumerate(self._known(labels)):
-            if name and positions.setdefault(name, position) != position:
-                raise header.error(f"two columns are named '{name}'", "remove or rename one of them")
+        positions = column_positions(header, labels, self._columns)
         below = [row for row in self.lines if row.place.line > header.place.line and row.filled(mark) != labels]
         for row in below:
             if row.is_comment and self._delimiters(row) and sorted(row.filled(mark)) == sorted(labels):
                 raise row.error("this header puts the columns in another order", "give all rows the same order")
-        return self._rows([row for row in below if not row.is_comment], mark, len(labels), positions)
+        labelled = 0 not in positions.values() and labels[0].casefold() != "eval_id"
+        return self._rows(below, mark, len(labels), positions, labelled=labelled)
 
     def _by_position(self) -> Table:
         start = next((k for k, line in enumerate(self.lines) if self._holds_values(line)), None)
@@ -185,14 +174,17 @@ class _Reader:
 
     def _positional(self, above: Sequence[Line], rows: Sequence[Line], mark: str | None) -> Table:
         width, names = len(rows[0].filled(mark)), list(self._columns)
-        headers = [line for line in above if len(line.filled(mark)) == width]
+        headers = [line for line in above if len(line.filled(mark)) == width and not _is_commented_row(line)]
         labels = headers[-1].filled(mark) if headers else []
-        leading = sum(label in _ANNOTATIONS for label in labels[:2]) or self.layout.eval_id + self.layout.interface_id
+        leading = (
+            sum(label.casefold() in _ANNOTATIONS for label in labels[:2])
+            or self.layout.eval_id + self.layout.interface_id
+        )
         given = names[: max(width - leading, 0)]
         fits = width - leading in (len(self.signature.columns), len(names)) and set(given).issuperset(self.needed)
-        if headers and any(known := self._known(labels)):
-            in_place = zip(known, [None] * leading + given, strict=False)
-            if not fits or any(name not in (None, expected) for name, expected in in_place):
+        if headers and (known := column_positions(headers[-1], labels, self._columns)):
+            expected = {name: leading + k for k, name in enumerate(given)}
+            if not fits or any(expected.get(name) != position for name, position in known.items()):
                 missing = [name for name in self.needed if name not in known]
                 raise headers[-1].error(f"the header lacks {either(missing, 'and')}", "name columns by descriptor")
         if not fits:
@@ -208,66 +200,60 @@ class _Reader:
                     raise row.error(
                         f"'{number[:40]}' is not an evaluation number", "add freeform, or a header of names"
                     )
-        table = self._rows(rows, mark, width, {name: leading + k for k, name in enumerate(given)})
+        comments = [line for line in self.lines if line.is_comment]
+        lines = sorted([*rows, *comments], key=lambda line: line.place.line)
+        table = self._rows(lines, mark, width, {name: leading + k for k, name in enumerate(given)})
         if headers and (self.layout.header or not headers[-1].is_comment):
             warning = f"{headers[-1].place} does not name the columns, so they are taken as {either(given, 'and')}"
             return replace(table, warnings=(warning,))
         return table
 
-    def _rows(self, rows: Sequence[Line], mark: str | None, width: int, positions: Mapping[str, int]) -> Table:
-        grid = [row.cells(mark) for row in rows]
-        for row, cells in zip(rows, grid, strict=True):
-            if len(cells) < width or any(cells[width:]):
-                raise row.error(
-                    f"this row has {counted(len(row.filled(mark)), 'column')}, but the table has {width}",
-                    "give every row all its values, with one kind of delimiter; put # before a remark",
-                )
-        numeric = [k for name, k in positions.items() if self._columns[name].domain is not Domain.STRING]
-        _check_decimal_mark([(row, cells[k]) for row, cells in zip(rows, grid, strict=True) for k in numeric])
-        values = [
-            [self._value(row, cells[k], self._columns[name]) for name, k in positions.items()]
-            for row, cells in zip(rows, grid, strict=True)
-        ]
-        return Table(dict(zip(positions, floats(values).T, strict=True)), tuple(row.place for row in rows))
+    def _rows(
+        self,
+        lines: Sequence[Line],
+        mark: str | None,
+        width: int,
+        positions: Mapping[str, int],
+        *,
+        labelled: bool = False,
+    ) -> Table:
+        strings = [k for name, k in positions.items() if self._columns[name].domain is Domain.STRING]
+        numeric = [k for k in positions.values() if k not in strings]
+        rows, comments = cut_rows(lines, mark, width, numeric, labelled=labelled)
+        rows, summaries = without_summaries(rows, numeric, strings)
+        if not rows:
+            raise self._error("the table has a header but no rows", "add one row for each point, with no # before it")
+        check_rows(rows, width, numeric)
+        values = [[self._value(row, k, self._columns[name]) for name, k in positions.items()] for row in rows]
+        return Table(
+            dict(zip(positions, floats(values).T, strict=True)),
+            tuple(row.line.place for row in rows),
+            RowCount.of(self.file, rows, summaries, comments),
+        )
 
-    def _value(self, row: Line, cell: str, column: Column) -> float:
-        if not cell:
-            if column.name in self.needed:
-                raise row.error(f"'{column.name}' has no value", "fill the cell, or remove the row")
+    def _value(self, row: Row, position: int, column: Column) -> float:
+        cell, is_needed = row.cells[position], column.name in self.needed
+        if not cell and not is_needed:
             return math.nan
         said = f"'{column.name}' is '{cell[:40]}'"
-        if column.domain is Domain.STRING:
+        if cell and column.domain is Domain.STRING:
             # An accent may be one character or two, by the system that saved it.
             if cell not in column.strings:
                 cell = next((s for s in column.strings if normalize("NFC", s) == normalize("NFC", cell)), cell)
             if cell not in column.strings:
-                raise row.error(f"{said}, which is not one of its elements", f"write {either(column.strings)}")
+                raise row.line.error(f"{said}, which is not one of its elements", f"write {either(column.strings)}")
             return column.strings.index(cell)
-        number = parse_number(cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell)
-        if number is None:
-            raise row.error(f"{said}, which is not a number", "write a plain number, or put # before the row")
-        if not math.isfinite(number) and column.name in self.needed:
-            raise row.error(f"{said}, which is not finite", "correct it, or remove the row")
+        number = row.number(position, f"'{column.name}'", finite=is_needed)
         if column.domain is Domain.INTEGER and not number.is_integer():
-            raise row.error(f"{said}, but it is an integer variable", "write a whole number")
+            raise row.line.error(f"{said}, but it is an integer variable", "write a whole number")
         return number
 
 
+def _is_commented_row(line: Line) -> bool:
+    return line.is_comment and parse_number(line.words[0]) is not None
+
+
 def _fits(row: Line, width: int, mark: str | None) -> bool:
-    return len(row.filled(mark)) <= width <= len(row.cells(mark))
-
-
-def _check_decimal_mark(cells: Sequence[tuple[Line, str]]) -> None:
-    """A comma is a decimal mark only if no number has a point, and some comma cannot be parting thousands."""
-    commas = [(row, cell) for row, cell in cells if _DECIMAL_COMMA.fullmatch(cell)]
-    if not commas:
-        return
-    row, cell = commas[0]
-    fix = "use one decimal mark throughout, and no separator of thousands"
-    for other_row, other in cells:
-        if "." in other:
-            where = f"'{other[:40]}' on line {other_row.place.line}"
-            raise row.error(f"'{cell[:40]}' has a comma, but {where} has a point", fix)
-    if all(_THOUSANDS.fullmatch(cell) for _, cell in commas):
-        meanings = f"{cell.replace(',', '.')} or {cell.replace(',', '')}"
-        raise row.error(f"'{cell}' may mean {meanings}", "write the one that is meant")
+    """A comment is tried as a row labelled #1."""
+    readings = [row.as_numbered_row(mark) or row, row.whole()]
+    return any(len(line.filled(mark)) <= width <= len(line.cells(mark)) for line in readings)

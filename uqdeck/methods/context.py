@@ -33,3 +33,6 @@ class Context(Protocol):
 
     def warn(self, setting: Setting, message: str) -> None:
         """Tell the user, before the run and in the results, of something that bears on the answer."""
+
+    def note(self, message: str) -> None:
+        """Tell the user of something that is no cause for doubt, such as how many rows a table had."""

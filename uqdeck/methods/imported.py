@@ -9,6 +9,7 @@ from uqdeck.deck import Setting
 from uqdeck.errors import DeckError, Problem
 from uqdeck.interfaces.evaluation import Signature
 from uqdeck.interfaces.table import Table, read_table
+from uqdeck.interfaces.table_rows import line_numbers
 from uqdeck.methods.context import Context
 from uqdeck.models.model import Model
 from uqdeck.models.variables import Variable
@@ -23,6 +24,11 @@ def imported_table(setting: Setting, model: Model, context: Context, taken: Sequ
     listed = sorted(variables.active) if setting["active_only"] else range(len(variables.all))
     signature = Signature(tuple(variables.all[k].column for k in listed), model.responses.names)
     table = read_table(setting, context.directory, signature, [variables.all[k].name for k in taken])
+    context.note(str(table.count))
+    if summaries := table.count.summaries:
+        # A point at the centre of a design may be labelled 'mean', and cannot be told from a summary.
+        left_out = f"left out of '{setting.value}' as summing up the other rows: {line_numbers(summaries)}"
+        context.warn(setting, f"{left_out}; put # before a summary, or give a point another label")
     for warning in table.warnings:
         context.warn(setting, warning)
     return table

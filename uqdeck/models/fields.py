@@ -9,10 +9,14 @@ from uqdeck import limits
 from uqdeck.arrays import Floats, floats
 from uqdeck.deck import Setting
 from uqdeck.interfaces.evaluation import Field
-from uqdeck.text import counted, decode
+from uqdeck.interfaces.table import file_contents
+from uqdeck.interfaces.table_numbers import parse_numbers
+from uqdeck.text import counted, decode, parse_number
 
 
-def read_fields(fields: Setting, names: Sequence[str], start: int, directory: Path) -> tuple[Field, ...]:
+def read_fields(
+    fields: Setting, names: Sequence[str], start: int, directory: Path, notes: list[str]
+) -> tuple[Field, ...]:
     """The first field's first component is response `start`."""
     lengths = _lengths(fields)
     if start + sum(lengths) > limits.RESPONSES:
@@ -24,7 +28,7 @@ def read_fields(fields: Setting, names: Sequence[str], start: int, directory: Pa
     for k, (name, length, width) in enumerate(zip(names, lengths, widths, strict=True)):
         coordinates = None
         if from_files:
-            coordinates = _read_coordinates(from_files, directory / f"{name}.coords", length, width)
+            coordinates = _read_coordinates(from_files, directory, f"{name}.coords", (length, width), notes)
         elif given:
             coordinates = floats(given.value[taken : taken + length])[:, None]
             taken += length * (len(given.value) == sum(lengths))
@@ -50,14 +54,22 @@ def _lengths(fields: Setting) -> list[int]:
     return counts
 
 
-def _read_coordinates(setting: Setting, path: Path, length: int, width: int) -> Floats:
-    fix = f"write {counted(length, 'line')} of {counted(width, 'number')} there"
-    try:
-        numbers = floats(decode(path.read_bytes()).split())
-    except OSError as fault:
-        raise setting.error(f"cannot read {path.name}: {fault.strerror}", fix) from None
-    except ValueError as fault:
-        raise setting.error(f"{path.name} holds more than numbers: {fault}", fix) from None
-    if len(numbers) != length * width or not np.isfinite(numbers).all():
-        raise setting.error(f"{path.name} holds {counted(int(np.isfinite(numbers).sum()), 'finite number')}", fix)
-    return numbers.reshape(length, width)
+def _read_coordinates(setting: Setting, directory: Path, file: str, shape: tuple[int, int], notes: list[str]) -> Floats:
+    length, width = shape
+    fix = f"write {counted(length, 'line')} of {counted(width, 'number')} in {file}"
+    data = file_contents(file, directory, lambda cause, _: setting.error(cause, fix))
+    table = parse_numbers(_rewrapped(data, shape), file, width, fix)
+    if len(table.values) != length:
+        raise setting.error(f"{file} holds {counted(len(table.values), 'row')}", fix)
+    notes.append(str(table.count))
+    return table.values
+
+
+def _rewrapped(data: bytes, shape: tuple[int, int]) -> bytes:
+    """As in Dakota, the lines of a file that holds just the right count of bare numbers may break anywhere."""
+    lines = [line.split() for line in decode(data).split("\n")]
+    words = [word for line in lines for word in line]
+    is_bare = len(words) == shape[0] * shape[1] and all(parse_number(word) is not None for word in words)
+    if not is_bare or all(len(line) in (0, shape[1]) for line in lines):
+        return data
+    return "\n".join(map(" ".join, np.reshape(words, shape))).encode()

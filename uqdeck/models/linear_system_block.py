@@ -8,19 +8,21 @@ import numpy as np
 
 from uqdeck.arrays import Floats, floats
 from uqdeck.deck import Findings, Setting
-from uqdeck.errors import NumericalError
+from uqdeck.interfaces.table import file_contents
+from uqdeck.interfaces.table_lines import column_positions
+from uqdeck.interfaces.table_numbers import parse_numbers
 from uqdeck.models.linear_system import PARTS, LinearSystemModel, Reading, Reduction
 from uqdeck.models.responses import Responses
 from uqdeck.models.variables import Variables
-from uqdeck.reduction.market import data_lines, fault_at, file_text, numbers, read_matrix
+from uqdeck.reduction.market import read_matrix
 from uqdeck.reduction.system import Affine, Analysis, Harmonic, System, Transient
-from uqdeck.text import counted, either, nearest, parse_number
+from uqdeck.text import counted, either, nearest
 
 _MATRICES = ("c_matrices", "g_matrices", "b_matrices", "l_matrices")
 
 
 def read_linear_system(
-    setting: Setting, name: str, variables: Variables, responses: Responses, directory: Path
+    setting: Setting, name: str, variables: Variables, responses: Responses, directory: Path, notes: list[str]
 ) -> LinearSystemModel:
     if len(responses.differenced) < len(responses) or responses.hessians.analytic:
         raise setting.error("a linear system gives no analytic derivatives", "use numerical ones in its responses")
@@ -34,7 +36,7 @@ def read_linear_system(
     if domain.name == "time_domain":
         if grid[-1] == 0:
             raise domain.error("the only time asked for is 0, when the system is at rest", "ask for a later one")
-        parts, analysis = ["real"] * len(names), Transient(grid, *_waveform(domain, width, directory))
+        parts, analysis = ["real"] * len(names), Transient(grid, *_waveform(domain, width, directory, notes))
     else:
         parts = _each(domain["response_parts"], names, ["magnitude"])
         if unknown := [part for part in parts if part not in PARTS]:
@@ -152,14 +154,13 @@ def _levels(setting: Setting, width: int) -> Floats:
     return floats(levels)
 
 
-def _waveform(domain: Setting, width: int, directory: Path) -> tuple[Floats, Floats]:
+def _waveform(domain: Setting, width: int, directory: Path, notes: list[str]) -> tuple[Floats, Floats]:
     """The knots, and the inputs there."""
     given = domain["piecewise_linear_input"] or domain["input_table"] or domain["step_input"]
     if given.name == "step_input":
         return np.zeros(1), _levels(given, width)[None]
     if given.name == "input_table":
-        with given.blamed():
-            table = _table(directory / given.value, width)
+        table = _input_table(given, width, directory, notes)
     else:
         if len(given.value) % (1 + width):
             raise given.error(
@@ -172,13 +173,14 @@ def _waveform(domain: Setting, width: int, directory: Path) -> tuple[Floats, Flo
     return table[:, 0], table[:, 1:]
 
 
-def _table(path: Path, width: int) -> Floats:
-    lines = [(number, line.replace(",", " ")) for number, line in data_lines(file_text(path), "#")]
-    if lines and all(parse_number(word) is None for word in lines[0][1].split()):
-        del lines[0]
-    if not lines:
-        raise NumericalError(f"{path.name} holds no rows of a time and {counted(width, 'input')}")
-    table = numbers(path, lines, 1 + width)
-    if (falls := np.r_[table[0, 0] < 0, np.diff(table[:, 0]) <= 0]).any():
-        raise fault_at(path, lines[falls.argmax()][0], "the times must rise from 0 or later")
-    return table
+def _input_table(file: Setting, width: int, directory: Path, notes: list[str]) -> Floats:
+    layout = f"give each row a time and then {counted(width, 'input')}, one for each column of B"
+    table = parse_numbers(file_contents(file.value, directory, file.error), file.value, 1 + width, layout)
+    for heading in table.headings:
+        if column_positions(heading.line, heading.cells, ["time"]).get("time", 0) > 0 and not heading.line.is_comment:
+            raise heading.line.error("the time is not the first column", layout)
+    times = table.values[:, 0]
+    for row in np.flatnonzero(np.r_[times[0] < 0, np.diff(times) <= 0]).tolist():
+        raise table.rows[row].line.error("the times must rise from 0 or later", "write a jump as a short ramp")
+    notes.append(str(table.count))
+    return table.values

@@ -12,7 +12,7 @@ from uqdeck.text import either
 _PLAIN = TableFormat(header=True, eval_id=False, interface_id=False)
 
 
-def read_observations(file: Setting, directory: Path, columns: Sequence[str]) -> list[Floats]:
+def read_observations(file: Setting, directory: Path, columns: Sequence[str], notes: list[str]) -> list[Floats]:
     """The named columns. A table without a header must hold just these, in order."""
     if not (directory / file.value).is_file():
         raise file.error(f"there is no file '{file.value}'", f"name a table, from {directory}")
@@ -22,4 +22,5 @@ def read_observations(file: Setting, directory: Path, columns: Sequence[str]) ->
         raise file.error(
             f"the header of '{file.value}' does not name {either(names, 'and')}", "give its own names in 'columns'"
         )
+    notes.append(str(table.count))
     return [table.columns[name] for name in columns]

@@ -58,8 +58,9 @@ class Responses:
         return len(self.names)
 
 
-def read_responses(block: Setting, directory: Path = Path()) -> Responses:
-    responses, metadata = _read_functions(block, directory), tuple(block["metadata"].value or ())
+def read_responses(block: Setting, directory: Path, notes: list[str]) -> Responses:
+    """Tables of coordinates are named from `directory`, and `notes` is told how many rows each had."""
+    responses, metadata = _read_functions(block, directory, notes), tuple(block["metadata"].value or ())
     for name, count in Counter(metadata).items():
         if count > 1 or name.split() != [name] or name in responses.names:
             raise block["metadata"].error(
@@ -68,9 +69,9 @@ def read_responses(block: Setting, directory: Path = Path()) -> Responses:
     return replace(responses, metadata=metadata)
 
 
-def _read_functions(block: Setting, directory: Path) -> Responses:
+def _read_functions(block: Setting, directory: Path, notes: list[str]) -> Responses:
     functions, gradients = block.chosen("functions"), block.chosen("gradients")
-    names, fields = _with_fields(block, functions, _names(block, functions), directory)
+    names, fields = _with_fields(block, functions, _names(block, functions), directory, notes)
     responses = Responses(
         names,
         len(names) if fields else functions.value,
@@ -139,12 +140,12 @@ def _field_count(functions: Setting) -> int:
 
 
 def _with_fields(
-    block: Setting, functions: Setting, groups: tuple[str, ...], directory: Path
+    block: Setting, functions: Setting, groups: tuple[str, ...], directory: Path, notes: list[str]
 ) -> tuple[tuple[str, ...], tuple[Field, ...]]:
     """The name of every scalar and component, from one descriptor for each scalar and each field."""
     if not (count := _field_count(functions)):
         return groups, ()
-    fields = read_fields(functions["field_responses"], groups[-count:], len(groups) - count, directory)
+    fields = read_fields(functions["field_responses"], groups[-count:], len(groups) - count, directory, notes)
     names = (*groups[:-count], *(name for own in fields for name in own.components))
     if len(set(names)) < len(names):
         name = Counter(names).most_common(1)[0][0]

@@ -46,10 +46,10 @@ class _Type:
     domain: Domain = Domain.CONTINUOUS
 
 
-def read_variables(block: Setting, default_views: Sequence[str], directory: Path = Path()) -> Variables:
+def read_variables(block: Setting, default_views: Sequence[str], directory: Path, notes: list[str]) -> Variables:
     """Without `active` in the block, the first of `default_views` that holds any variable is used.
 
-    Tables of observations are named from `directory`.
+    Tables of observations are named from `directory`, and `notes` is told how many rows each had.
     """
     findings = Findings()
     variables: list[Variable] = []
@@ -60,7 +60,7 @@ def read_variables(block: Setting, default_views: Sequence[str], directory: Path
         for setting, domain in parts:
             if setting:
                 with findings.gathering():
-                    variables += _read_type(kind, replace(spec, domain=domain), setting, findings, directory)
+                    variables += _read_type(kind, replace(spec, domain=domain), setting, findings, directory, notes)
     findings.raise_any()
     for name, count in Counter(variable.name for variable in variables).items():
         if count > 1:
@@ -78,12 +78,14 @@ def read_variables(block: Setting, default_views: Sequence[str], directory: Path
     return Variables(tuple(variables), active, correlation, linear)
 
 
-def _read_type(kind: str, spec: _Type, setting: Setting, findings: Findings, directory: Path) -> Iterator[Variable]:
+def _read_type(
+    kind: str, spec: _Type, setting: Setting, findings: Findings, directory: Path, notes: list[str]
+) -> Iterator[Variable]:
     prefix = spec.prefix.format(spec.domain.value[0])
     shares = _shares(setting)
     names = [own.get("descriptors", f"{prefix}_{number}") for number, own in enumerate(shares, 1)]
     if file := setting.children.get("observations_file"):
-        columns = read_observations(file, directory, setting["columns"].value or names)
+        columns = read_observations(file, directory, setting["columns"].value or names, notes)
         shares = [own | {"observations": c, "source": file.value} for own, c in zip(shares, columns, strict=True)]
     for name, own in zip(names, shares, strict=True):
         try:

@@ -127,7 +127,8 @@ class Memory:
     def prepare(self, evaluators: Evaluators, folders: Sequence[Path], is_output: Callable[[Path], bool]) -> None:
         """Give each evaluator the earlier evaluations that are its own."""
         if self._table:
-            self._brought = Contents(blocks=[_table_block(*self._table, list(evaluators.values()), self._recall.stop)])
+            block = _table_block(*self._table, list(evaluators.values()), self._recall.stop, self.notes)
+            self._brought = Contents(blocks=[block])
         blocks = [*(self._kept.blocks if self._kept else ()), *self._brought.blocks]
         strays = set(blocks)
         for run in self._runs:
@@ -213,7 +214,7 @@ def _stamp(path: Path) -> tuple[int, int] | None:
     return (path.stat().st_ino, path.stat().st_size) if path.exists() else None
 
 
-def _table_block(file: str, data: bytes, evaluators: Sequence[Evaluator], stop: int | None) -> Block:
+def _table_block(file: str, data: bytes, evaluators: Sequence[Evaluator], stop: int | None, notes: list[str]) -> Block:
     blocks, faults = [], []
     for evaluator in evaluators:
         signature = replace(evaluator.signature, metadata=())
@@ -224,6 +225,7 @@ def _table_block(file: str, data: bytes, evaluators: Sequence[Evaluator], stop: 
             faults.append(fault)
             continue
         if not table.warnings:
+            notes.append(str(table.count))
             points, values = (table.array(names)[: stop or None] for names in (variables, signature.responses))
             form = Form(evaluator.name, evaluator.signature, Request((VALUE,) * values.shape[1]), table=file)
             unknown = np.full((len(points), len(form.signature.metadata)), np.nan) if form.signature.metadata else None

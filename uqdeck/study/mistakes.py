@@ -16,9 +16,9 @@ def with_other_mistakes(error: DeckError, blocks: Iterable[Setting], site: Site)
     for block in blocks:
         with findings.gathering():
             if block.name == "variables":
-                read_variables(block, ["all"], site.directory)
+                read_variables(block, ["all"], site.directory, [])
             elif block.name == "responses":
-                read_responses(block)
+                read_responses(block, site.directory, [])
             elif block.name == "interface" and block.chosen("interface").name in ("fork", "system"):
                 # Unlike a built-in function, a program takes any variables and responses.
                 build_evaluator(block, Signature((), ()), site, [])

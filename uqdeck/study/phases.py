@@ -60,7 +60,7 @@ class Phases:
             phases = replace(phases, points_format=TableFormat.from_deck(written))
         return replace(phases, answers_format=TableFormat.from_deck(read)) if read else phases
 
-    def apply(self, method: Method, directory: Path, warnings: list[str]) -> None:
+    def apply(self, method: Method, directory: Path, warnings: list[str], notes: list[str]) -> None:
         """Stand between `method` and its model."""
         if not (self.points or self.answers):
             return
@@ -79,7 +79,7 @@ class Phases:
             if self.points:
                 self._write(directory / self.points, method, points)
             if self.answers:
-                return Answers(self._read(self.answers, directory, method, points, warnings))
+                return Answers(self._read(self.answers, directory, method, points, warnings, notes))
             if not self.simulates:
                 raise PointsWritten(f"pre_run wrote {counted(len(points), 'point')} to {self.points}")
             return None
@@ -98,13 +98,16 @@ class Phases:
             )
             rows(points, Answers(np.empty((len(points), 0))))
 
-    def _read(self, file: str, directory: Path, method: Method, points: Floats, warnings: list[str]) -> Floats:
+    def _read(
+        self, file: str, directory: Path, method: Method, points: Floats, warnings: list[str], notes: list[str]
+    ) -> Floats:
         from uqdeck.interfaces.matching import Mismatch, matching_rows
 
         signature = method.model.signature
         needed = [*(signature.columns[k].name for k in method.model.variables.active), *signature.responses]
         table = read_table_file(file, directory, self.answers_format, signature, needed)
         warnings += table.warnings
+        notes.append(str(table.count))
         try:
             return table.array(signature.responses)[matching_rows(points, table, signature)]
         except Mismatch as mismatch:

@@ -134,7 +134,8 @@ class Study:
 
     @property
     def notes(self) -> list[str]:
-        return [*map(_one_line, sorted(self.deck.notes, key=lambda note: note.place.line)), *self._memory.notes]
+        on_keywords = map(_one_line, sorted(self.deck.notes, key=lambda note: note.place.line))
+        return [*on_keywords, *dict.fromkeys(self._tree.notes), *self._memory.notes]
 
     @property
     def early_warnings(self) -> list[str]:
@@ -185,7 +186,7 @@ class Study:
         run = {"uqdeck": __version__, "started": started, "deck": self.deck.text}
         stack.enter_context(self._memory.recording(self._journal, run))
         stack.enter_context(self._status.reporting())
-        self._phases.apply(top, self._directory, self._table_warnings)
+        self._phases.apply(top, self._directory, self._table_warnings, self._tree.notes)
         results_files = {purpose: path for purpose, path in self._outputs.items() if purpose.startswith("results")}
         stack.enter_context(superseding(list(results_files.values())))
         self._files.written |= results_files

@@ -50,6 +50,7 @@ class Tree:
         self.seeds: dict[str, int] = {}
         self.draws_seeds = False
         self.warnings: list[Problem] = []
+        self.notes: list[str] = []
         self.top = self._method(deck.blocks.top_method())
 
     def _method(self, block: Setting, inheritance: "Inheritance | None" = None, views: Sequence[str] = ()) -> Method:
@@ -83,10 +84,10 @@ class Tree:
         findings = Findings()
         with findings.gathering():
             variables = read_variables(
-                self._blocks.follow(block["variables_pointer"]), default_views, self.site.directory
+                self._blocks.follow(block["variables_pointer"]), default_views, self.site.directory, self.notes
             )
         with findings.gathering():
-            responses = read_responses(self._blocks.follow(block["responses_pointer"]), self.site.directory)
+            responses = read_responses(self._blocks.follow(block["responses_pointer"]), self.site.directory, self.notes)
         findings.raise_any()
         if inheritance:
             variables = inheritance.applied_to(
@@ -100,7 +101,9 @@ class Tree:
             name = f"model '{block_id(block)}'" if block_id(block) else "model"
             from uqdeck.models.linear_system_block import read_linear_system
 
-            self.linear_systems.append(read_linear_system(kind, name, variables, responses, self.site.directory))
+            self.linear_systems.append(
+                read_linear_system(kind, name, variables, responses, self.site.directory, self.notes)
+            )
             return self.linear_systems[-1]
         if kind.name == "surrogate":
             return self._surrogate(block, variables, responses, default_views, inheritance)
@@ -226,7 +229,7 @@ class Tree:
             return None
         responses = outer
         if own := pointer["optional_interface_responses_pointer"]:
-            responses = read_responses(self._blocks.follow(own), self.site.directory)
+            responses = read_responses(self._blocks.follow(own), self.site.directory, self.notes)
             check_steps(self._blocks.follow(own), variables)
         model = self._simulation(pointer, variables, responses)
         if model.drops_failures:
@@ -259,3 +262,6 @@ class _MethodContext:
 
     def warn(self, setting: Setting, message: str) -> None:
         self.tree.warnings.append(setting.problem(message))
+
+    def note(self, message: str) -> None:
+        self.tree.notes.append(message)

@@ -11,7 +11,8 @@ from uqdeck.deferred import dataclass
 from uqdeck.interfaces.evaluation import Signature
 from uqdeck.interfaces.resampling import OffGrid, resampled
 from uqdeck.interfaces.results_file import NoAnswer
-from uqdeck.interfaces.scriptless.sources import Keys, Pattern, Table, compiled
+from uqdeck.interfaces.scriptless.columns import Table
+from uqdeck.interfaces.scriptless.sources import Keys, Pattern, compiled
 from uqdeck.text import counted, either, nearest
 
 STANDARD_OUTPUT = "uqdeck.stdout"
@@ -102,7 +103,7 @@ class Reading:
                 raise NoAnswer(f"has no match for '{self.after}'")
             line_start = text.rfind("\n", 0, max(found.end() - 1, 0)) + 1
             # The match's own line may hold a table's headings, but is no row.
-            text = f"#{text[line_start:].lstrip(' #%')}" if isinstance(self.source, Table) else text[found.end() :]
+            text = f"%{text[line_start:].lstrip(' #%')}" if isinstance(self.source, Table) else text[found.end() :]
         if self.until:
             skipped = len(text.partition("\n")[0]) if self.after and isinstance(self.source, Table) else 0
             if not (found := compiled(self.until).search(text, skipped)):
@@ -139,8 +140,10 @@ def _source(read: Setting) -> Pattern | Table | Keys:
         count, noun = compiled(reader.value).groups - source.has_coordinates, "group"
     else:
         count, noun = len(reader.value), "value"
-        is_json = reader.name == "key"
-        source = Keys(tuple(reader.value), along) if is_json else Table(tuple(reader.value), along, bool(read["until"]))
+        if reader.name == "key":
+            source = Keys(tuple(reader.value), along)
+        else:
+            source = Table(tuple(reader.value), along, bounded=bool(read["until"]), takes_last=bool(read["last"]))
     if coordinate and not isinstance(source, _COORDINATES[coordinate.name]):
         raise coordinate.error(
             f"'{coordinate.name}' does not go with '{reader.name}'",

@@ -1,28 +1,26 @@
-"""Find numbers in a program's output: by a regular expression, in a table, or in JSON."""
+"""Find numbers in a program's output, by a regular expression or in JSON."""
 
-import csv
 import re
 from typing import Any
 
 from uqdeck.deferred import dataclass
-from uqdeck.interfaces.results_file import GARBLED, BadResults, NoAnswer, load_json
-from uqdeck.text import counted, either, parse_number
+from uqdeck.interfaces.results_file import BadResults, NoAnswer, load_json
+from uqdeck.text import MICROSOFT_NOT_FINITE, NOT_FINITE, either, parse_number
 
 # A list of numbers for each name, and the run's own coordinates if it has any.
 Series = tuple[list[list[float]], list[float] | None]
 
-_EXPONENT = r"[ed][-+]?\d+|[-+]\d{3}(?![\d.])"
-# It takes in Fortran's stars and NaN too, lest `last` settle for an earlier, good line.
-_NUMBER = rf"(?i:(?>[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:{_EXPONENT})?|nan\b|inf(?:inity)?\b)|\*+))"
-_REST_OF_NUMBER = re.compile(rf"\.?\d|\.?(?:{_EXPONENT})|\.?[ed][-+]?\s*$| e[-+]\d", re.I)
+_EXPONENT = r"[edq][-+\u2212]?\d+|[-+]\d{3}(?![\d.])"
+# It takes in what stands for a number gone wrong too, lest `last` settle for an earlier, good line.
+_NUMBER = rf"(?i:(?>[-+\u2212]?(?:{NOT_FINITE}|(?:\d+\.?\d*|\.\d+)(?:{_EXPONENT})?)|\*+|#{{3,}}|\?{{3,}}))"
+_POWER_OF_TEN = r" ?[x×·*] ?10 ?(?:\^|\*\*|[-+\u2212⁻⁰¹²³⁴-⁹])"
+_REST_OF_NUMBER = re.compile(rf"\.?\d|\.?(?:{_EXPONENT})|\.?[ed][-+]?\s*$| e[-+]\d|[ed][-+]? \d|{_POWER_OF_TEN}", re.I)
+# These are a part of the number unless the pattern goes on to account for them: 1.5-3, 1/3, 2:30, 10^3, 1'000.
+_LIKELY_REST = re.compile(r"[-+]\d+(?![\d.])|[/:^]\d|['’_\u00a0\u2009\u202f]\d{3}")
 _START_OF_NUMBER = re.compile(r"(?:[-\d\u2212]|(?<![a-z])\.|\d\.?[ed]\+?)\Z", re.I)
 _DECIMAL_COMMA = re.compile(r",\d")
-# Fixed-width output leaves no space before a minus sign.
-_RUN_TOGETHER = re.compile(r"(?<=\d)(?=-\d*\.\d)")
-_TWO_NUMBERS = re.compile(r"(?:^|,)[-+\d.eEdD]*\d\s+[-+]?\d")
-_MISSING = re.compile(r"#?n/?a|null|none|[-+]?nan.*|#[a-z/0]+[!?]", re.I)
-_BANNER = re.compile(r"\*{31,}|\*+ .*[a-z]{3}.*", re.I)
-_COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//|!)+")
+_MICROSOFT_NOT_FINITE = re.compile(MICROSOFT_NOT_FINITE, re.I)
+_LONGEST_NUMBER = 40
 
 
 def compiled(expression: str) -> re.Pattern[str]:
@@ -57,103 +55,33 @@ def _captured(match: re.Match[str], group: int) -> float:
     before, after = text[max(start - 3, 0) : start], text[end : end + 12].partition("\n")[0]
     cut_before = word[0] not in " \t-+" and _START_OF_NUMBER.search(before) and all(e != start for _, e in others)
     cut_before = cut_before or (word[0] in "-+" and bool(re.search(r"\d\.?[ed]\Z", before, re.I)))
-    continues = _REST_OF_NUMBER.match(after) or ("." not in word and end == match.end() and _DECIMAL_COMMA.match(after))
-    if cut_before or (continues and not word[-1].isspace() and all(s != end for s, _ in others)):
+    cut_after = _continues(word, after, ends_pattern=end == match.end()) and all(s != end for s, _ in others)
+    if cut_before or cut_after or _splits_an_infinity(text, start, end):
         around = text[max(start - 30, 0) : start].rpartition("\n")[2] + word + after
         raise NoAnswer(f"has '{around.strip()}', where the pattern takes '{word}', which is only a part of a number")
-    return _number(word.strip(), match[0])
-
-
-def _number(word: str, line: str) -> float:
-    if (number := parse_number(word.replace("\u2212", "-"))) is None:
-        raise NoAnswer(f"holds '{word[:40]}' where a number must be, in '{' '.join(line.split())[:120]}'")
+    number = parse_number(word.strip().replace("\u2212", "-"))
+    if number is None:
+        raise not_a_number(word.strip(), match[0])
     return number
 
 
-@dataclass(frozen=True)
-class Table:
-    """A column is a number from 1, or a heading. With `bounded`, the deck says where the table ends."""
-
-    columns: tuple[int | str, ...]
-    coordinate: int | str | None
-    bounded: bool
-
-    @property
-    def has_coordinates(self) -> bool:
-        return self.coordinate is not None
-
-    def find(self, text: str) -> Series:
-        headings, rows = self._split(text)
-
-        def numbers(column: int | str) -> list[float]:
-            index = _position(column, headings, len(rows[0][1]))
-            return [_number(cells[index], line) for line, cells in rows]
-
-        return list(map(numbers, self.columns)), None if self.coordinate is None else numbers(self.coordinate)
-
-    def _split(self, text: str) -> tuple[list[str], list[tuple[str, list[str]]]]:
-        """The lines above the table, and each row with its cells. Those lines may come again, on each page."""
-        headings: list[str] = []
-        rows: list[tuple[str, list[str]]] = []
-        interruption = None
-        for line in filter(None, (line.strip(" \f\v") for line in text.split("\n"))):
-            comment = _COMMENT.match(line)
-            cells = [] if comment else _cells(line)
-            if not _is_row(cells):
-                if not rows:
-                    headings.append(line[comment.end() :] if comment else line)
-                elif line not in headings and any(any(map(str.isalpha, cell)) for cell in cells):
-                    interruption = interruption or line
-                continue
-            if interruption and not self.bounded:
-                raise NoAnswer(
-                    f"has rows both before and after '{interruption[:80]}'; mark the table with after and until"
-                )
-            if rows and len(cells) != len(rows[0][1]):
-                raise NoAnswer(
-                    f"has {counted(len(cells), 'column')} in '{line[:120]}', but {len(rows[0][1])} in "
-                    f"'{rows[0][0][:120]}'; if one is no row, mark the table with after and until"
-                )
-            rows.append((line, cells))
-        if not rows:
-            raise NoAnswer("holds no row of numbers")
-        return headings, rows
-
-
-def _cells(line: str) -> list[str]:
-    # Between semicolons, tabs or spaces a comma is a decimal mark, and stays in its cell to be refused.
-    delimiter = ";" if ";" in line else "," if "," in line and not _TWO_NUMBERS.search(line) else None
-    if delimiter is None and "\t\t" not in line.strip() and not line.startswith("\t"):
-        return [cell.strip("\"'") for cell in _RUN_TOGETHER.sub(" ", line).split()]
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter or "\t", skipinitialspace=True))
-    except csv.Error:
-        return [line]
-    cells = [cell.strip().strip("'") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _is_row(cells: list[str]) -> bool:
-    """A row with a broken number is still a row, so that it is refused and not skipped."""
-    if not cells or _BANNER.fullmatch(" ".join(cells)):
+def _continues(word: str, after: str, *, ends_pattern: bool) -> bool:
+    """Whether the text `after` a captured word is more of the same number."""
+    if word[-1].isspace():
         return False
-    if parse_number(cells[0]) is not None or GARBLED.match(cells[0]) or _MISSING.fullmatch(cells[0]):
+    if _REST_OF_NUMBER.match(after) or (word.strip(" -+") == "0" and after[:1] in ("x", "X")):
         return True
-    return 2 * sum(parse_number(cell) is not None for cell in cells) > len(list(filter(None, cells)))
+    return ends_pattern and bool(_LIKELY_REST.match(after) or ("." not in word and _DECIMAL_COMMA.match(after)))
 
 
-def _position(column: int | str, headings: list[str], width: int) -> int:
-    if isinstance(column, int):
-        if column > width:
-            raise NoAnswer(f"has {counted(width, 'column')}, and so no column {column}")
-        return column - 1
-    for line in reversed(headings):
-        for cells in (_cells(line), [cell.strip() for cell in line.split("\t")], line.split()):
-            if len(cells) == width and cells.count(column) == 1:
-                return cells.index(column)
-    raise NoAnswer(f"has no line of {counted(width, 'heading')} with one '{column}' above its table")
+def _splits_an_infinity(text: str, start: int, end: int) -> bool:
+    """Whether the span holds only some of a word such as 1.#INF00, both of whose ends look like numbers."""
+    nearby = _MICROSOFT_NOT_FINITE.finditer(text, max(start - _LONGEST_NUMBER, 0), end + _LONGEST_NUMBER)
+    return any(word.start() < start < word.end() or word.start() < end < word.end() for word in nearby)
+
+
+def not_a_number(word: str, line: str) -> NoAnswer:
+    return NoAnswer(f"holds '{word[:40]}' where a number must be, in '{' '.join(line.split())[:120]}'")
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 
 from uqdeck import limits
-from uqdeck.arrays import Floats, Integers, floats
+from uqdeck.arrays import Floats, Integers
 from uqdeck.deferred import dataclass
 from uqdeck.errors import DeckError, Place, Problem
 from uqdeck.expansions.expansion import Expansion
 from uqdeck.expansions.space import WarpedAxis
-from uqdeck.interfaces.table_lines import DELIMITERS, Line, split_lines
+from uqdeck.interfaces.table_lines import Line
+from uqdeck.interfaces.table_numbers import parse_numbers
+from uqdeck.interfaces.table_rows import RowCount
 from uqdeck.methods.expansion.inputs import Inputs
-from uqdeck.text import counted, either, parse_number
+from uqdeck.text import counted, either
 
 _FORMAT, _VERSION = "uqdeck expansion", 1
 _PROBE_SCORES = (-1.5, 0.25, 1.0)
@@ -73,54 +75,24 @@ def _held(inputs: Inputs) -> dict[str, Any]:
     return {v.name: v.column.native(v.value) for k, v in enumerate(inputs.variables.all) if k not in active}
 
 
-def read_table(text: str, file: str, responses: int, variables: int) -> tuple[Integers, Floats]:
-    """The degrees (terms, variables) and the coefficients (terms, responses). Titles may stand above the rows."""
-    lines = [line for line in split_lines(text, file) if not line.is_comment]
-    while lines and not _starts_with_number(lines[0]):
-        del lines[0]
-    if not lines:
-        raise _error(file, "this holds no terms of an expansion", "name a file that export_expansion_file wrote")
-    delimiter = next((d for d in DELIMITERS if _all_numbers(lines[0].filled(d), d)), None)
-    terms: dict[tuple[float, ...], tuple[Line, list[float]]] = {}
-    for line in lines:
-        row = _row(line, delimiter, responses, variables)
-        first, _ = terms.setdefault(tuple(row[responses:]), (line, row[:responses]))
-        if first is not line:
-            raise line.error(f"line {first.place.line} has the same degrees", "keep one row for each term")
+def read_table(data: bytes, file: str, responses: int, variables: int) -> tuple[Integers, Floats, RowCount]:
+    """The degrees (terms, variables), the coefficients (terms, responses), and how many rows were read."""
+    layout = (
+        f"a row has {counted(responses, 'coefficient')}, one for each response, "
+        f"and {counted(variables, 'degree')}, one for each active variable"
+    )
+    table = parse_numbers(data, file, responses + variables, layout)
+    coefficients, degrees = np.hsplit(table.values, [responses])
+    for k, axis in np.argwhere((degrees % 1 != 0) | (degrees < 0) | (degrees >= limits.GAUSS_POINTS)):
+        cell = table.rows[k].cells[responses + axis]
+        raise table.rows[k].line.error(f"'{cell[:40]}' is not a degree from 0 to {limits.GAUSS_POINTS - 1}", layout)
+    terms: dict[tuple[float, ...], Line] = {}
+    for term, row in zip(degrees.tolist(), table.rows, strict=True):
+        if (first := terms.setdefault(tuple(term), row.line)) is not row.line:
+            raise row.line.error(f"line {first.place.line} has the same degrees", "keep one row for each term")
     if (0,) * variables not in terms:
         raise _error(file, "there is no constant term", "add the row whose degrees are all 0; it holds the means")
-    return np.array(list(terms), dtype=np.int64), floats([row for _, row in terms.values()])
-
-
-def _starts_with_number(line: Line) -> bool:
-    """So does a row whose first cell alone went wrong, which must not pass for a title."""
-    return any(parse_number(word) is not None for word in line.words[:1]) or (
-        len(line.words) > 1 and all(parse_number(word) is not None for word in line.words[1:])
-    )
-
-
-def _number(cell: str, delimiter: str | None) -> float | None:
-    return parse_number(cell if delimiter == "," else cell.replace(",", "."))
-
-
-def _all_numbers(cells: Sequence[str], delimiter: str | None) -> bool:
-    return len(cells) > 1 and all(_number(cell, delimiter) is not None for cell in cells)
-
-
-def _row(line: Line, delimiter: str | None, responses: int, variables: int) -> list[float]:
-    cells, row = line.filled(delimiter), []
-    layout = f"a row has {counted(responses, 'coefficient')}, one for each response, and {counted(variables, 'degree')}"
-    if len(cells) != responses + variables:
-        message = f"this row has {counted(len(cells), 'value')}, and the deck needs {responses + variables}"
-        raise line.error(message, f"{layout}, one for each active variable")
-    for column, cell in enumerate(cells):
-        value = _number(cell, delimiter)
-        if value is None or not math.isfinite(value):
-            raise line.error(f"'{cell[:40]}' is not a finite number", _EXPORT_AGAIN)
-        if column >= responses and not (value.is_integer() and 0 <= value < limits.GAUSS_POINTS):
-            raise line.error(f"'{cell[:40]}' is not a degree from 0 to {limits.GAUSS_POINTS - 1}", layout)
-        row.append(value)
-    return row
+    return degrees.astype(np.int64), coefficients, table.count
 
 
 @dataclass(frozen=True)

@@ -57,12 +57,14 @@ class StoredFitter(Fitter):
 
 
 def read_stored(file: Setting, model: Model, context: Context, scheme: Scheme, *, normalized: bool) -> StoredFitter:
-    text = decode(file_contents(file.value, context.directory, file.error))
+    data = file_contents(file.value, context.directory, file.error)
+    text = decode(data)
     with file.blamed():
         if expansion_file.is_document(file.value) or text.lstrip().startswith("{"):
             return _from_document(file, expansion_file.read_document(text, file.value), model, scheme)
         shape = len(model.responses.names), len(model.variables.active)
-        degrees, coefficients = expansion_file.read_table(text, file.value, *shape)
+        degrees, coefficients, count = expansion_file.read_table(data, file.value, *shape)
+        context.note(str(count))
         sizes = (degrees.max(axis=0) + 1).tolist()
         inputs = Inputs.of(model.variables, scheme, sizes.__getitem__)
         expansion = _expansion(inputs, degrees, coefficients)
