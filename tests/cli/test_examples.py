@@ -56,14 +56,19 @@ def ends(spans):
     return [bound.value for span in spans.values() for bound in (span.lower, span.upper)]
 
 
+def checking_tests():
+    """Pytest's id of the test that checks each example, for the examples that have one."""
+    found = {}
+    for path in sorted(Path(__file__).resolve().parents[1].rglob("test_*.py")):
+        source = path.read_text(encoding="utf-8")
+        for name, test in CHECKED_BY.items():
+            if f"\ndef {test}(" in source and re.search(rf'(\("|"example", "){name}"', source):
+                found[name] = f"{path}::{test}"
+    return found
+
+
 def test_every_example_has_a_test():
-    sources = [path.read_text(encoding="utf-8") for path in Path(__file__).parents[1].rglob("test_*.py")]
-
-    def is_checked(name):
-        uses = re.compile(rf'(\("|"example", "){name}"')
-        return any(f"\ndef {CHECKED_BY.get(name)}(" in source and uses.search(source) for source in sources)
-
-    assert [name for name in examples() if not is_checked(name)] == []
+    assert checking_tests().keys() == examples().keys()
     assert CHECKED_BY.keys() == examples().keys()
 
 
@@ -136,3 +141,8 @@ def test_sobol_g(tmp_path):
     main = responses("sobol_g", tmp_path)["g"].sobol.main
     # The kinks limit a polynomial to about two digits.
     assert list(main.values()) == pytest.approx([0.635936, 0.158984, 0.070660, 0.025437, 0.007851], abs=0.01)
+
+
+if __name__ == "__main__":
+    # .ci/oldest runs these on the oldest versions of the dependencies.
+    print(*sorted(set(checking_tests().values())), sep="\n")

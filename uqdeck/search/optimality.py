@@ -27,7 +27,7 @@ class Optimality:
     @classmethod
     def at(cls, slope: Floats, values: Floats, normals: Floats, floor: Floats, ceiling: Floats) -> "Optimality":
         """`values` and `normals` are those of every constraint, the bounds of the variables included."""
-        from scipy.optimize import nnls
+        from scipy.optimize import lsq_linear
 
         lengths = np.linalg.norm(normals, axis=1)
         slacks, signs = np.concatenate([ceiling - values, values - floor]), np.repeat([1.0, -1.0], len(values))
@@ -37,8 +37,11 @@ class Optimality:
         multipliers = np.zeros(len(values))
         if not len(rows):
             return cls(float(np.linalg.norm(slope)), 0.0, multipliers)
-        weights, residual = nnls((normals[rows] * (signs / lengths[rows])[:, None]).T, -slope, maxiter=50 * len(rows))
-        weights = weights / lengths[rows]
+        directions = (normals[rows] * (signs / lengths[rows])[:, None]).T
+        # Not nnls, which in SciPy 1.12 solves the normal equations and fails when constraints are parallel.
+        size = float(np.linalg.norm(slope)) or 1.0
+        fit = lsq_linear(directions, -slope / size, (0, np.inf), "bvls", tol=1e-14, max_iter=50 * len(rows))
+        weights, residual = size * fit.x / lengths[rows], size * np.linalg.norm(fit.fun)
         np.add.at(multipliers, rows, signs * weights)
         return cls(float(residual), float(weights @ np.abs(slacks)), multipliers)
 
