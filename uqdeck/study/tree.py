@@ -24,10 +24,11 @@ from uqdeck.models.responses import Responses, check_steps, read_responses
 from uqdeck.models.simulation import SimulationModel
 from uqdeck.models.variables import Variables
 from uqdeck.models.variables_block import read_variables
+from uqdeck.study.held_intervals import held_intervals
 
 if TYPE_CHECKING:
     from uqdeck.models.linear_system import LinearSystemModel
-    from uqdeck.models.mappings import Inheritance
+    from uqdeck.models.mappings import Inheritance, VariableMapping
     from uqdeck.models.nested import NestedModel
     from uqdeck.models.optional import OptionalInterface
     from uqdeck.models.surrogate.model import SurrogateModel
@@ -44,6 +45,7 @@ class Tree:
         self.evaluators: dict[tuple[Setting, Signature], Evaluator] = {}
         self.models: list[Model] = []
         self.nested: list[NestedModel] = []
+        self._mappings: list[VariableMapping] = []
         self.surrogates: list[SurrogateModel] = []
         self.parts: list[Part] = []  # In the end, only that of the top method.
         self.linear_systems: list[LinearSystemModel] = []
@@ -52,6 +54,7 @@ class Tree:
         self.warnings: list[Problem] = []
         self.notes: list[str] = []
         self.top = self._method(deck.blocks.top_method())
+        self.warnings += held_intervals(self.parts[-1], self._mappings, self._blocks)
 
     def _method(self, block: Setting, inheritance: "Inheritance | None" = None, views: Sequence[str] = ()) -> Method:
         setting = block.chosen("method")
@@ -215,6 +218,7 @@ class Tree:
         from uqdeck.models.nested import NestedModel
         from uqdeck.models.optional import NestedWithInterface
 
+        self._mappings.append(mapping)
         self.nested.append(
             NestedWithInterface(responses, method, mapping, weights, optional, tagged=tagged)
             if optional
