@@ -191,3 +191,9 @@ def test_the_example(tmp_path):
     f = uqdeck.run(copy_example("measured", tmp_path), directory=tmp_path).responses["f"]
     x = np.array([0.8, 0.9, 0.9, 1.0, 1.0, 1.0, 1.1, 1.1, 1.3, 1.6])
     assert f.mean == approx(np.mean(100 * ((1 - x**2) ** 2 + 0.04) + (1 - x) ** 2))
+
+
+def test_a_count_with_a_large_mean(folder):
+    variables = "variables poisson_uncertain 1 lambdas 1e6 descriptors 'n'"
+    f = folder.run(f"method polynomial_chaos quadrature_order 3\n{variables}{folder.formulas(f='n')}").responses["f"]
+    assert (f.mean, f.std) == pytest.approx((1e6, 1e3))

@@ -17,6 +17,7 @@ CONTINUOUS = {
     "normal": (c.Normal(3, 2), stats.norm(3, 2)),
     "bounded normal": (c.Normal(3, 2, 1, 8), stats.truncnorm(-1, 2.5, 3, 2)),
     "normal cut far out": (c.Normal(0, 1, 9), stats.truncnorm(9, np.inf)),
+    "normal cut on both sides far below": (c.Normal(3, 2, -11, -10), stats.truncnorm(-7, -6.5, 3, 2)),
     "lognormal": (c.Lognormal(0.3, 0.8), stats.lognorm(0.8, scale=math.exp(0.3))),
     "lognormal by moments": (c.Lognormal.from_moments(1, 0.5), stats.lognorm(ZETA, scale=1.25**-0.5)),
     "lognormal by error factor": (
@@ -90,7 +91,9 @@ def test_bounded_lognormal_is_the_conditioned_lognormal():
     ("kind", "parameters", "cause"),
     [
         (c.Normal, (0, 0), "standard deviation must be positive"),
-        (c.Normal, (0, 1, 50), "hold no probability"),
+        (c.Normal, (0, 1, 1e9), "cannot tell its values apart"),
+        (c.Weibull, (1e-3, 1), "too large"),
+        (d.poisson, (1e300,), "too large"),
         (c.Uniform, (2, 1), "not below its upper bound"),
         (c.Triangular, (0, 1, 2), "outside its bounds"),
         (c.Frechet, (2, 1), "above 2"),
@@ -107,3 +110,49 @@ def test_impossible_parameters_are_refused(kind, parameters, cause):
 def test_latin_hypercube_fills_every_stratum():
     points = latin_hypercube(50, 3, np.random.default_rng(1))
     assert (np.arange(50) == np.sort(np.floor(50 * points), axis=0).T).all()
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("cut", [50, 1e3, 1e6, 1e12])
+def test_a_normal_cut_far_from_its_mean(cut, side):
+    """The moments of the excess over the cut are the asymptotic series of Mills's ratio."""
+    normal = c.Normal(-side * cut, 1, *((0, math.inf) if side > 0 else (-math.inf, 0)))
+    mean = (1 - 2 / cut**2 + 10 / cut**4) / cut
+    std = math.sqrt(1 - 6 / cut**2 + 50 / cut**4) / cut
+    assert normal.moments == approx((side * mean, std), rel=1e-7, abs=0)
+    assert normal.to_normal(normal.from_normal(2 * Z)) == approx(2 * Z, abs=1e-7)
+
+
+def test_a_lognormal_cut_far_out_has_a_pareto_tail():
+    # The logarithm's excess is nearly exponential, of rate 100 / 0.01.
+    assert c.Lognormal(-1, 0.01, 1).moments == approx((1 + 1e-4, 1e-4), rel=1e-3)
+
+
+def test_a_narrow_window_of_a_wide_normal_is_uniform():
+    assert c.Normal(0, 1e17, -1, 2).moments == approx((0.5, 3 / math.sqrt(12)))
+
+
+def test_a_very_skew_beta_keeps_its_digits():
+    assert c.Beta(0, 1, 2, 1e12).from_normal(Z) == approx(
+        stats.gamma(2, scale=1e-12).ppf(stats.norm.cdf(Z)), abs=0, rel=1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "parameters", "mean", "variance"),
+    [
+        (d.poisson, (1e6,), 1e6, 1e6),
+        (d.binomial, (1e-12, 1e15), 1e3, 1e3),
+        (d.binomial, (1, 7), 7, 0),
+        (d.negative_binomial, (1, 3), 0, 0),
+        (d.hypergeometric, (1e15, 1e8, 1e8), 10, 10 * (1 - 1e-7) ** 2),
+    ],
+)
+def test_counts_with_extreme_parameters(kind, parameters, mean, variance):
+    counts = kind(*parameters)
+    assert counts.moments == approx((mean, math.sqrt(variance)), rel=1e-9)
+    assert (counts.table[1] > 0).all()
+
+
+def test_a_narrow_frechet_has_the_spread_of_a_gumbel():
+    assert c.Frechet(1e8, 1).std == approx(math.pi / math.sqrt(6) * 1e-8, rel=1e-6, abs=0)

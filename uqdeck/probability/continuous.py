@@ -17,9 +17,17 @@ from uqdeck.probability.distribution import (
     require_ordered,
     require_positive,
 )
+from uqdeck.probability.normal_tail import SHORT_DISTANCE, NormalTail
 
 # An error factor is defined by the 95th percentile, which the field rounds to 1.645 deviations.
 ERROR_FACTOR_QUANTILE = 1.645
+# A normal cut this many deviations beyond its mean is measured from the cut.
+_FAR_CUT = 5.0
+_NEARLY_WHOLE = 0.999
+# Above this shape the closed form of a Fréchet variance loses its digits.
+_CANCELLING_FRECHET_SHAPE = 1e3
+# Below this shape the square of a Weibull variable overflows in its tail.
+_LEAST_WEIBULL_SHAPE = 0.02
 
 
 def _normal_mass(start: Floats | float, end: Floats | float) -> Floats:
@@ -40,8 +48,10 @@ class Normal(Continuous):
     def __post_init__(self) -> None:
         require_positive(standard_deviation=self.spread)
         require_ordered(self.lower, self.upper)
-        if self.is_cut and not self._mass > 1e-200:
-            raise NumericalError("its bounds lie so far from its mean that they hold no probability")
+        if self._sliver and not np.ptp(self.from_normal(floats([-1, 1]))) > 0:
+            raise NumericalError(
+                "its bounds lie so far from its mean that floating-point numbers cannot tell its values apart"
+            )
 
     @property
     def support(self) -> tuple[float, float]:
@@ -63,14 +73,34 @@ class Normal(Continuous):
     def _mass(self) -> float:
         return float(_normal_mass(*self._ends))
 
+    @cached_property
+    def _sliver(self) -> tuple[NormalTail, float, float] | None:
+        """If the bounds keep only a far tail or a narrow window: that, the bound it starts at, and dx/dt."""
+        (start, end), width = self._ends, (self.upper - self.lower) / self.spread
+        if max(start, -end) < _FAR_CUT and width > SHORT_DISTANCE:
+            return None
+        if start > -end:
+            return NormalTail(start, width), self.lower, self.spread
+        return NormalTail(-end, width), self.upper, -self.spread
+
     def pdf(self, x: Floats) -> Floats:
+        if self._sliver:
+            tail, bound, scale = self._sliver
+            return tail.pdf((x - bound) / scale) / self.spread
         return normal_density((x - self.centre) / self.spread) / (self.spread * self._mass)
 
     def tails(self, x: Floats) -> tuple[Floats, Floats]:
+        if self._sliver:
+            tail, bound, scale = self._sliver
+            nearer, farther = tail.tails((x - bound) / scale)
+            return (nearer, farther) if scale > 0 else (farther, nearer)
         z, (start, end) = (x - self.centre) / self.spread, self._ends
         return _normal_mass(start, z) / self._mass, _normal_mass(z, end) / self._mass
 
     def quantile(self, below: Floats, above: Floats) -> Floats:
+        if self._sliver:
+            tail, bound, scale = self._sliver
+            return bound + scale * (tail.quantile(below, above) if scale > 0 else tail.quantile(above, below))
         start, end = self._ends
         left, right = scipy.special.ndtr(start) + below * self._mass, scipy.special.ndtr(-end) + above * self._mass
         smallest = np.finfo(float).smallest_subnormal
@@ -183,6 +213,8 @@ class Loguniform(_Between):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_positive(lower_bound=self.lower)
+        if math.isinf(self.upper / self.lower):
+            raise NumericalError("the ratio of its bounds is too large for floating-point numbers")
 
     @property
     def _log_ratio(self) -> float:
@@ -219,7 +251,8 @@ class Triangular(_Between):
 
     def pdf(self, x: Floats) -> Floats:
         left, right = self._shares
-        return floats(2 * np.minimum((x - self.lower) / left, (self.upper - x) / right) / self.width**2)
+        rising, falling = (x - self.lower) / self.width / left, (self.upper - x) / self.width / right
+        return floats(2 * np.minimum(rising, falling) / self.width)
 
     def tails(self, x: Floats) -> tuple[Floats, Floats]:
         left, right = self._shares
@@ -272,8 +305,12 @@ class Beta(_Between):
         left = below < above
         near, far = np.where(left, self.alpha, self.beta), np.where(left, self.beta, self.alpha)
         # SciPy's inverse can give NaN for probabilities too small to matter on a bounded support.
-        distance = self.width * scipy.special.betaincinv(near, far, np.maximum(np.minimum(below, above), 1e-60))
-        return floats(np.where(left, self.lower + distance, self.upper - distance))
+        tail = np.maximum(np.minimum(below, above), 1e-60)
+        share = np.array(scipy.special.betaincinv(near, far, tail))
+        # A very skew distribution has both tails at one end, and only the distance from that end keeps its digits.
+        across = share > _NEARLY_WHOLE
+        share[across] = scipy.special.betainccinv(far[across], near[across], np.asarray(tail)[across])
+        return floats(np.where(left != across, self.lower + self.width * share, self.upper - self.width * share))
 
 
 @dataclass(frozen=True)
@@ -315,6 +352,11 @@ class Gamma(_ShapeAndScale):
 
 @dataclass(frozen=True)
 class Weibull(_ShapeAndScale):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.shape < _LEAST_WEIBULL_SHAPE:
+            raise NumericalError(f"an alpha of {self.shape:g} makes its values too large for floating-point numbers")
+
     def pdf(self, x: Floats) -> Floats:
         t = (x / self.scale) ** self.shape
         return self.shape * t * np.exp(-t) / x
@@ -340,6 +382,8 @@ class Frechet(_ShapeAndScale):
 
     @cached_property
     def moments(self) -> tuple[float, float]:
+        if self.shape > _CANCELLING_FRECHET_SHAPE:
+            return super().moments
         first, second = math.lgamma(1 - 1 / self.shape), math.lgamma(1 - 2 / self.shape)
         mean = self.scale * math.exp(first)
         return mean, mean * math.sqrt(math.expm1(second - 2 * first))

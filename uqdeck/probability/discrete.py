@@ -13,6 +13,7 @@ from uqdeck.errors import NumericalError
 from uqdeck.probability.distribution import Distribution, normal_quantile, require_positive
 
 _MOST_VALUES = 5_000_000
+_LARGEST_WHOLE = 2**53
 # Even a geometric tail holds under 1e-17 beyond this many deviations.
 _DEVIATIONS = 40
 
@@ -34,8 +35,10 @@ class Discrete(Distribution):
     @cached_property
     def table(self) -> tuple[Floats, Floats]:
         """The values that can occur, and their probabilities."""
-        weights = floats(self.weights)
-        return floats(self.values)[weights > 0], weights[weights > 0] / weights.sum()
+        probabilities = floats(self.weights) / np.sum(self.weights)
+        # The division can take a tiny weight to zero.
+        occurs = probabilities > 0
+        return floats(self.values)[occurs], probabilities[occurs]
 
     @property
     def support(self) -> tuple[float, float]:
@@ -92,18 +95,15 @@ def integer_cells(cells: Sequence[tuple[float, float, float]]) -> Discrete:
 
 def poisson(mean: float) -> Discrete:
     require_positive(mean=mean)
-    return _counts(mean, mean, 0, math.inf, lambda k: scipy.special.xlogy(k, mean) - scipy.special.gammaln(k + 1))
+    return _counts(mean, mean, 0, math.inf, lambda k: mean / (k + 1))
 
 
 def binomial(chance: float, trials: float) -> Discrete:
     _require_chance(chance)
-    return _counts(
-        trials * chance,
-        trials * chance * (1 - chance),
-        0,
-        trials,
-        lambda k: _log_choose(trials, k) + scipy.special.xlogy(k, chance) + scipy.special.xlog1py(trials - k, -chance),
-    )
+    if chance in (0, 1):
+        return Discrete((float(trials * chance),), (1.0,))
+    odds = chance / (1 - chance)
+    return _counts(trials * chance, trials * chance * (1 - chance), 0, trials, lambda k: odds * (trials - k) / (k + 1))
 
 
 def negative_binomial(chance: float, successes: float) -> Discrete:
@@ -111,13 +111,7 @@ def negative_binomial(chance: float, successes: float) -> Discrete:
     _require_chance(chance)
     require_positive(probability_per_trial=chance, number_of_trials=successes)
     mean = successes * (1 - chance) / chance
-    return _counts(
-        mean,
-        mean / chance,
-        0,
-        math.inf,
-        lambda k: _log_choose(k + successes - 1, k) + scipy.special.xlog1py(k, -chance),
-    )
+    return _counts(mean, mean / chance, 0, math.inf, lambda k: (1 - chance) * (k + successes) / (k + 1))
 
 
 def hypergeometric(total: float, selected: float, drawn: float) -> Discrete:
@@ -129,27 +123,25 @@ def hypergeometric(total: float, selected: float, drawn: float) -> Discrete:
         mean,
         max(0, drawn + selected - total),
         min(selected, drawn),
-        lambda k: _log_choose(selected, k) + _log_choose(total - selected, drawn - k),
+        lambda k: (selected - k) * (drawn - k) / ((k + 1) * (total - selected - drawn + k + 1)),
     )
 
 
-def _counts(
-    mean: float, variance: float, first: float, last: float, log_weight: Callable[[Floats], Floats]
-) -> Discrete:
+def _counts(mean: float, variance: float, first: float, last: float, ratio: Callable[[Floats], Floats]) -> Discrete:
+    """`ratio` gives P(k + 1) / P(k). Unlike differences of log-factorials, it keeps its digits for large counts."""
     reach = _DEVIATIONS * (math.sqrt(variance) + 1)
     values = _whole_numbers(max(first, np.floor(mean - reach)), min(last, np.ceil(mean + reach)))
-    logs = log_weight(values)
+    with np.errstate(divide="ignore"):
+        logs = np.concatenate([[0.0], np.cumsum(np.log(ratio(values[:-1])))])
     return Discrete(tuple(values.tolist()), tuple(np.exp(logs - logs.max()).tolist()))
 
 
 def _whole_numbers(first: float, last: float) -> Floats:
     if not last - first < _MOST_VALUES:
         raise NumericalError(f"it takes more than the limit of {_MOST_VALUES:,} values; declare it as continuous")
+    if max(-first, last) > _LARGEST_WHOLE:
+        raise NumericalError("its values are too large to be told apart as whole numbers; declare it as continuous")
     return np.arange(first, last + 1, dtype=float)
-
-
-def _log_choose(n: Floats | float, k: Floats) -> Floats:
-    return floats(scipy.special.gammaln(n + 1) - scipy.special.gammaln(k + 1) - scipy.special.gammaln(n - k + 1))
 
 
 def _require_chance(chance: float) -> None:
