@@ -23,3 +23,10 @@ def test_effects_of_text_book(folder):
     assert result.responses["g"]["x"].mean == pytest.approx(3, abs=0.25)
     assert "Input   2 (mod. mean & std) =   1.5000e+00 " in folder.read("out").split("for function 1:")[1]
     assert [warning.rsplit(" ", 1)[1] for warning in result.warnings] == ["6000", "3"]
+
+
+def test_a_lognormal_is_screened_between_its_likely_values(folder):
+    variables = "variables lognormal_uncertain 1 lambdas 0 zetas .1 descriptors 'E'"
+    effects = folder.run(f"method psuade_moat partitions 1\n{variables}{folder.formulas(f='1/E')}").responses["f"]["E"]
+    upper = np.exp(0.005) * (1 + 3 * np.sqrt(np.expm1(0.01)))
+    assert effects.mean == pytest.approx(1 / upper - np.exp(0.3))

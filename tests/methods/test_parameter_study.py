@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.stats import norm, poisson, truncnorm
 from support import direct
 
 MIXED = """
@@ -56,6 +57,23 @@ def test_open_ends_lie_three_deviations_from_the_uncut_mean(folder):
         exponential_uncertain 1 betas 2"""
     result = folder.run(f"method multidim_parameter_study partitions 1\n{variables}{direct('text_book')}").method
     assert np.array(list(result.variables.values())) == pytest.approx(np.array([[0, 7, 0, 7], [0, 0, 8, 8]]))
+
+
+@pytest.mark.parametrize(
+    ("variable", "ends"),
+    [
+        ("weibull_uncertain 1 alphas 2 betas 1", (0.0367533, 2.2759811)),
+        ("lognormal_uncertain 1 lambdas 0 zetas 1 upper_bounds 1e3", (np.exp(-3), 1e3)),
+        ("normal_uncertain 1 means 100 std_deviations 1 lower_bounds 0", (97, 103)),
+        ("normal_uncertain 1 means 100 std_deviations 1 lower_bounds 0 upper_bounds 200", (0, 200)),
+        ("normal_uncertain 1 means 0 std_deviations 1 lower_bounds 10", (10, truncnorm(10, np.inf).ppf(norm.cdf(3)))),
+        ("poisson_uncertain 1 lambdas 1e6", (poisson(1e6).ppf(norm.cdf(-3)), 1003000)),
+        ("poisson_uncertain 1 lambdas 3.5", (0, 10)),
+    ],
+)
+def test_a_range_keeps_to_where_the_probability_is(folder, variable, ends):
+    deck = f"method multidim_parameter_study partitions 1\nvariables {variable} descriptors 'x'{folder.formulas(f='x')}"
+    assert folder.run(deck).method.variables["x"] == pytest.approx(ends, rel=1e-5)
 
 
 def test_a_grid_lists_its_evaluations_and_correlations(folder):
