@@ -20,6 +20,8 @@ _NUMBER = re.compile(
 MICROSOFT_NOT_FINITE = r"1[.,](?:#[a-z]*|\$)\d*(?:e[-+]\d+)?"
 NOT_FINITE = rf"{MICROSOFT_NOT_FINITE}|[qs]?nan[qs]?\b(?:\(\w*\))?|inf(?:inity)?\b|∞"
 _NOT_FINITE = re.compile(rf"([-+]?)(?:{NOT_FINITE})", re.I)
+# Such a word is a number gone wrong (1,5 or 1.2.3, the E+03 of 1.5 E+03, or Fortran's stars), and is no label.
+GARBLED = re.compile(r"[-+\u2212]?[.,]?\d|[ed][-+]\d+$|\*+$", re.I)
 
 
 def decode(data: bytes) -> str:

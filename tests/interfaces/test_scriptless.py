@@ -50,6 +50,7 @@ def read(folder, output, reader, responses=None):
         ("T t\nK T\n3 7\n", "column_name 't'", 7),
         ("t;y\n0;1,5\n", "column_name 'y'", 1.5),
         ("node u\n#1 3\n#2 restarted\n#3 5\n", "column 2 last", 5),
+        ("node u\nA 9\n#1 3\n", "column 2 largest", 9),
         ("#1 2\n0 7\n", "column 2", 7),
         ("a 1 3\nb 2 4\nTotal 3 7\n", "column 3 largest", 4),
         ("a 1 3\nb 2 4\nTotal 3 7\n", "column 3 until 'Total' last", 4),

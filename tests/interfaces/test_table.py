@@ -125,6 +125,16 @@ def test_a_summary_row_is_no_data(summary):
     assert table.count.summaries[0] == 4
 
 
+def test_a_unit_in_every_row_does_not_hide_a_total():
+    assert columns(read("unit,id,x,y\nN,A,1.5,2\nN,B,-3,.25\nN,Total,-1.5,2.25\n")) == CLEAN
+
+
+def test_an_element_of_a_set_may_look_like_a_comment():
+    signature = Signature((Column("bar", Domain.STRING, ("#3", "#4", "mesh")), Column("x")), ())
+    table = parse_table(b"bar,x\n#4,1\nmesh,2\n", "t", FREEFORM, signature, ["bar", "x"])
+    assert columns(table) == {"bar": [1, 2], "x": [1, 2]}
+
+
 def test_subtotals_and_a_summary_at_the_top_are_left_out():
     table = read("id,x,y\nMean,2.5,5\na,1,2\nb,2,4\nSubtotal,3,6\nc,3,6\n#x,7,7\nd,4,8\nSubtotal,7,14\n")
     assert columns(table)["x"] == [1, 2, 3, 4]
@@ -168,7 +178,12 @@ def test_a_table_of_bare_numbers_saved_in_many_ways(text):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("0 1\n1 1.#INF\n", "line 2: column 2 is '1.#INF'"), ("0;1,234\n", "may mean"), ("0 1 2\n", "has 3 values")],
+    [
+        ("0 1\n1 1.#INF\n", "line 2: column 2 is '1.#INF'"),
+        ("0;1,234\n", "may mean"),
+        ("#N/A,#N/A\n1,2\n", "line 1"),
+        ("0 1 2\n", "has 3 values"),
+    ],
 )
 def test_a_doubtful_table_of_bare_numbers_is_refused(text, message):
     with pytest.raises(DeckError, match=message):

@@ -15,11 +15,9 @@ from uqdeck.arrays import Floats, floats
 from uqdeck.deferred import dataclass
 from uqdeck.interfaces.evaluation import GRADIENT, HESSIAN, VALUE, Answers, Field, Request, Signature
 from uqdeck.interfaces.resampling import OffGrid, resampled
-from uqdeck.text import counted, either, parse_number
+from uqdeck.text import GARBLED, counted, either, parse_number
 
 _PIECE = re.compile(r"[\[\]]|[^\[\]]+")
-# Such a word is a number gone wrong (1,5 or 1.2.3, the E+03 of 1.5 E+03, or Fortran's stars), and is no label.
-GARBLED = re.compile(r"[-+\u2212]?[.,]?\d|[ed][-+]\d+$|\*+$", re.I)
 _SEPARATOR = re.compile(r"^[ \t]*#.*$", re.M)
 
 

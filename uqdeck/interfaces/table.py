@@ -152,8 +152,15 @@ class _Reader:
         for row in below:
             if row.is_comment and self._delimiters(row) and sorted(row.filled(mark)) == sorted(labels):
                 raise row.error("this header puts the columns in another order", "give all rows the same order")
-        labelled = 0 not in positions.values() and labels[0].casefold() != "eval_id"
+        labelled = self._may_hold_labels(labels[0], positions)
         return self._rows(below, mark, len(labels), positions, labelled=labelled)
+
+    def _may_hold_labels(self, first_label: str, positions: Mapping[str, int]) -> bool:
+        """Whether a cell of the first column may be such as #1, without making its row a comment."""
+        for name, position in positions.items():
+            if position == 0:
+                return any(string.startswith("#") for string in self._columns[name].strings)
+        return first_label.casefold() != "eval_id"
 
     def _by_position(self) -> Table:
         start = next((k for k, line in enumerate(self.lines) if self._holds_values(line)), None)
@@ -176,10 +183,8 @@ class _Reader:
         width, names = len(rows[0].filled(mark)), list(self._columns)
         headers = [line for line in above if len(line.filled(mark)) == width and not _is_commented_row(line)]
         labels = headers[-1].filled(mark) if headers else []
-        leading = (
-            sum(label.casefold() in _ANNOTATIONS for label in labels[:2])
-            or self.layout.eval_id + self.layout.interface_id
-        )
+        annotations = sum(label.casefold() in _ANNOTATIONS for label in labels[:2])
+        leading = annotations or self.layout.eval_id + self.layout.interface_id
         given = names[: max(width - leading, 0)]
         fits = width - leading in (len(self.signature.columns), len(names)) and set(given).issuperset(self.needed)
         if headers and (known := column_positions(headers[-1], labels, self._columns)):

@@ -46,6 +46,8 @@ class Line:
         return not self.is_comment and all(parse_number(word) is not None for word in self.words)
 
     def cells(self, delimiter: str | None) -> list[str]:
+        if delimiter is None and '"' not in self.body and "'" not in self.body:
+            return self.body.split()
         if delimiter is None:
             cells = _WORD.findall(self.body)
         else:

@@ -6,7 +6,7 @@ from uqdeck.arrays import Floats, floats
 from uqdeck.deferred import dataclass
 from uqdeck.errors import DeckError, Place, Problem
 from uqdeck.interfaces.table_lines import DELIMITERS, Line, split_lines, table_text
-from uqdeck.interfaces.table_rows import Row, RowCount, cell_number, check_rows, cut_rows
+from uqdeck.interfaces.table_rows import Row, RowCount, cell_number, check_rows, cut_rows, stands_for_number
 from uqdeck.interfaces.table_summaries import without_summaries
 from uqdeck.text import counted, parse_number
 
@@ -42,9 +42,10 @@ def parse_numbers(data: bytes, file: str, width: int, layout: str) -> NumberTabl
 
 
 def _starts_the_rows(line: Line) -> bool:
-    """So does a row whose first cell alone went wrong, which must not pass for a title."""
+    """So does a row whose first cell or every cell went wrong, which must not pass for a title."""
     is_number = [parse_number(word) is not None for word in line.words]
-    return not line.is_comment and (is_number[0] or (len(is_number) > 1 and all(is_number[1:])))
+    all_went_wrong = all(map(stands_for_number, line.words)) and line.body.strip("* ")
+    return not line.is_comment and bool(is_number[0] or all_went_wrong or (len(is_number) > 1 and all(is_number[1:])))
 
 
 def _fit(cells: Sequence[str], width: int) -> tuple[bool, bool, int]:

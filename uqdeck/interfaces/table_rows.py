@@ -6,10 +6,11 @@ from collections.abc import Collection, Sequence
 
 from uqdeck.deferred import dataclass
 from uqdeck.interfaces.table_lines import Line, hash_may_label
-from uqdeck.text import counted, parse_number, ranges
+from uqdeck.text import GARBLED, counted, parse_number, ranges
 
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+(?:[ed][-+]?\d+)?", re.I | re.ASCII)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}", re.ASCII)
+_MISSING = re.compile(r"#?n/?a|null|none|[-+]?nan.*|#[a-z/0]+[!?]|#{3,}", re.I)
 _LISTED_RANGES = 5
 
 
@@ -66,13 +67,18 @@ def cell_number(cell: str) -> float | None:
     return parse_number(cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell)
 
 
+def stands_for_number(cell: str) -> bool:
+    """Whether the cell holds a number, or what a program or a spreadsheet writes for one that went wrong."""
+    return parse_number(cell) is not None or bool(GARBLED.match(cell) or _MISSING.fullmatch(cell))
+
+
 def cut_rows(
     lines: Sequence[Line], delimiter: str | None, width: int, numeric: Collection[int], *, labelled: bool = False
 ) -> tuple[list[Row], list[Row]]:
     """The rows among `lines`, and the comments that would be rows without their mark.
 
-    `numeric` are the positions of the columns of numbers. If the table is `labelled`, its first column is not read,
-    and may hold labels such as #1.
+    `numeric` are the positions of the columns of numbers. If the table is `labelled`, its first column may hold
+    labels such as #1.
     """
     labelled = labelled and hash_may_label([line.cells(delimiter)[0] for line in lines if not line.is_comment])
     rows, comments = [], []

@@ -5,6 +5,7 @@ The same words can name data: a case called max, or the remark 'total failure'. 
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from decimal import Decimal, InvalidOperation
 from functools import partial
@@ -48,7 +49,7 @@ def without_summaries(
     group above it. So is a row labelled just Total that is the only one, or lies below all the data. A row that claims
     to be a summary in other ways, but is none, is refused.
     """
-    labels = [_label(row, values) for row in rows]
+    labels = _labels(rows, values)
     data = [k for k, label in enumerate(labels) if not label]
     if not data or len(data) == len(rows):
         return list(rows), []
@@ -78,10 +79,16 @@ def without_summaries(
     return kept, summaries
 
 
-def _label(row: Row, values: Collection[int]) -> str:
-    """The first cell that mentions a statistic, or an empty string."""
-    texts = (cell for k, cell in enumerate(row.cells) if k not in values and not cell[-1:].isdigit())
-    return next((cell for cell in texts if re.search(_ANY_WORD, cell, re.I)), "")
+def _labels(rows: Sequence[Row], values: Collection[int]) -> list[str]:
+    """For each row, its longest cell that mentions a statistic, or an empty string.
+
+    A text that stands in most rows, such as the unit N, labels none of them.
+    """
+    texts = [[cell for k, cell in enumerate(row.cells) if k not in values and not cell[-1:].isdigit()] for row in rows]
+    counts = Counter(text for cells in texts for text in set(cells))
+    most = max(len(rows) // 2, 1)
+    telling = {text for text, count in counts.items() if count <= most and re.search(_ANY_WORD, text, re.I)}
+    return [max((text for text in cells if text in telling), key=len, default="") for cells in texts]
 
 
 def _is_only(label: str, words: str) -> bool:

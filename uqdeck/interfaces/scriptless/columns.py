@@ -6,17 +6,16 @@ from dataclasses import replace
 
 from uqdeck.deferred import dataclass
 from uqdeck.errors import DeckError
-from uqdeck.interfaces.results_file import GARBLED, NoAnswer
+from uqdeck.interfaces.results_file import NoAnswer
 from uqdeck.interfaces.scriptless.sources import Series, not_a_number
 from uqdeck.interfaces.table_lines import Line, column_positions, hash_may_label, split_lines
-from uqdeck.interfaces.table_rows import Row, cell_number, check_decimal_mark
+from uqdeck.interfaces.table_rows import Row, cell_number, check_decimal_mark, stands_for_number
 from uqdeck.interfaces.table_summaries import without_summaries
 from uqdeck.text import counted, parse_number
 
 # Fixed-width output leaves no space before a minus sign.
 _RUN_TOGETHER = re.compile(r"(?<=\d)(?=-\d*\.[\d#])")
 _TWO_NUMBERS = re.compile(r"(?:^|,)[-+\d.eEdD]*\d\s+[-+]?\d")
-_MISSING = re.compile(r"#?n/?a|null|none|[-+]?nan.*|#[a-z/0]+[!?]|#{3,}", re.I)
 _RULE = re.compile(r"\*{31,}")
 _BANNER = re.compile(r"\*+ .*\b(?!nan|inf)[a-z]{3}.*", re.I)
 
@@ -60,8 +59,10 @@ class Table:
         headings: list[Line] = []
         rows: list[Row] = []
         interruption = None
-        for row in _cut(lines):
-            if not _is_row(row.cells, len(rows[0].cells) if rows else None):
+        candidates, labelled_widths = _cut(lines)
+        for row in candidates:
+            is_labelled_row = len(row.cells) in labelled_widths and _is_row(row.cells[1:])
+            if not (is_labelled_row or _is_row(row.cells, len(rows[0].cells) if rows else None)):
                 if not rows:
                     headings.append(row.line)
                 elif any(map(str.isalpha, "".join(row.cells))) and _shown(row.line) not in map(_shown, headings):
@@ -82,17 +83,23 @@ class Table:
         return headings, rows
 
 
-def _cut(lines: Sequence[Line]) -> list[Row]:
-    """Each line with its cells. A comment has none, unless it is a row with a label such as #1."""
+def _cut(lines: Sequence[Line]) -> tuple[list[Row], set[int]]:
+    """Each line with its cells, and the widths of the rows with a label such as #1. Other comments have no cells."""
+    widths = set()
     rows = [Row(line, [] if line.is_comment else _cells(line)) for line in lines]
-    numbered = {k: found for k, line in enumerate(lines) if (found := line.as_numbered_row(_delimiter(line)))}
+    numbered = {
+        k: found
+        for k, line in enumerate(lines)
+        if line.is_comment and (found := line.as_numbered_row(_delimiter(line)))
+    }
     if numbered and hash_may_label([row.cells[0] for row in rows if _is_row(row.cells)]):
         for k, line in numbered.items():
             cells = _cells(line)
             # Under its label, such a row must look like one. A remark such as '#2 restarted' does not.
             if _is_row(cells[1:]):
                 rows[k] = Row(line, cells)
-    return rows
+                widths.add(len(cells))
+    return rows, widths
 
 
 def _delimiter(line: Line) -> str | None:
@@ -107,7 +114,7 @@ def _delimiter(line: Line) -> str | None:
 
 def _cells(line: Line) -> list[str]:
     delimiter = _delimiter(line)
-    if delimiter is None:
+    if delimiter is None and _RUN_TOGETHER.search(line.body):
         line = replace(line, body=_RUN_TOGETHER.sub(" ", line.body))
     try:
         return line.filled(delimiter)
@@ -123,15 +130,11 @@ def _is_row(cells: Sequence[str], width: int | None = None) -> bool:
     joined = " ".join(cells)
     if not cells or _RULE.fullmatch(joined) or _BANNER.fullmatch(joined):
         return False
-    if _stands_for_number(cells[0].removeprefix("#")) or _stands_for_number(cells[0]):
+    if stands_for_number(cells[0]):
         return True
-    if len(cells) == width and len(cells) > 2 and all(map(_stands_for_number, cells[1:])):
+    if len(cells) == width and len(cells) > 2 and all(map(stands_for_number, cells[1:])):
         return True
     return 2 * sum(cell_number(cell) is not None for cell in cells) > len(list(filter(None, cells)))
-
-
-def _stands_for_number(cell: str) -> bool:
-    return parse_number(cell) is not None or bool(GARBLED.match(cell) or _MISSING.fullmatch(cell))
 
 
 def _number(row: Row, position: int) -> float:
