@@ -21,7 +21,7 @@ def claims(half: str, rng: np.random.Generator) -> Iterator[Claim]:
         problem = family(rng, int(rng.integers(2, 9)))
         level = _level(problem)
         for title, method in _methods(problem, rng):
-            yield from _claims(title, f"method {method} seed {rng.integers(1, 10**6)}", problem, level)
+            yield from _claims(title, method, problem, level, int(rng.integers(1, 10**6)))
 
 
 def _methods(problem: Integrand, rng: np.random.Generator) -> Iterator[tuple[str, str]]:
@@ -76,7 +76,7 @@ def _level(problem: Integrand) -> tuple[float, float]:
     return level, float((values <= level).mean())
 
 
-def _claims(title: str, method: str, problem: Integrand, level: tuple[float, float]) -> Iterator[Claim]:
+def _claims(title: str, method: str, problem: Integrand, level: tuple[float, float], seed: int) -> Iterator[Claim]:
     variables, function = problem.variables, problem.function
     if title.startswith("active all"):
         # The design variable stretches the response, and leaves it as it is at its initial value.
@@ -92,7 +92,9 @@ def _claims(title: str, method: str, problem: Integrand, level: tuple[float, flo
         def function(x):
             return problem.function(x[:, :-1]) * np.where(x[:, -1] == 1, 1, 0.95)
 
-    result = run(f"{method} variance_based_decomp response_levels {level[0]!r}\n{variables}", function)
+    result = run(
+        f"method {method} seed {seed} variance_based_decomp response_levels {level[0]!r}\n{variables}", function
+    )
     found = result.responses["f"]
     # An error that is not known is said to be so, which counts as a warning.
     warned = bool(result.warnings) or math.isnan(found.error)
@@ -110,7 +112,7 @@ def _claims(title: str, method: str, problem: Integrand, level: tuple[float, flo
         title, problem.family, problem.smooth, level[1], row.value, row.lower, row.upper, warned, 1, "probability"
     )
     if problem.main is not None and not title.startswith("active all"):
-        sobol, k = found.sobol, int(np.argmax(problem.total))
+        sobol, k = found.sobol, seed % problem.dimensions
         name = list(sobol.main)[k]
         yield claim("main index", problem.main[k], sobol.main[name], (sobol.main_error or {}).get(name), 1)
         yield claim("total index", problem.total[k], sobol.total[name], (sobol.total_error or {}).get(name), 1)

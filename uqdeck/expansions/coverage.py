@@ -17,8 +17,8 @@ from uqdeck.deferred import dataclass
 _CHANCE = 1e-3
 # The probability beyond the last run that counts as a gap: never less than the first, and always from the second.
 _LEAST_END, _MOST_END = 0.05, 1 / 3
-# Between two runs. Three levels leave a half, and two levels all.
-_MOST_BETWEEN = 0.7
+# Between two runs. Two levels leave all. Three leave a half, too much where a transformation bends the response.
+_MOST_BETWEEN, _MOST_BETWEEN_TRANSFORMED = 0.7, 0.45
 # The mean square that is left of a product of two unit variables, once each variable alone has explained what it can.
 _UNSEEN_PRODUCT = 1e-3
 
@@ -31,9 +31,10 @@ class Gap:
     share: float
 
 
-def gaps(points: Floats, reference: Floats, names: Sequence[str]) -> list[Gap]:
+def gaps(points: Floats, reference: Floats, names: Sequence[str], *, is_transformed: bool) -> list[Gap]:
     """Of runs at `points`, the widest first. Each column of `reference` holds evenly spaced quantiles of a variable."""
-    found = [gap for k, name in enumerate(names) for gap in _in_range(points[:, k], reference[:, k], name)]
+    between = _MOST_BETWEEN_TRANSFORMED if is_transformed else _MOST_BETWEEN
+    found = [gap for k, name in enumerate(names) for gap in _in_range(points[:, k], reference[:, k], name, between)]
     varying = [k for k in range(len(names)) if np.ptp(points[:, k]) > 0 and np.ptp(reference[:, k]) > 0]
     pairs = list(combinations(varying, 2))
     for pair in pairs:
@@ -41,7 +42,7 @@ def gaps(points: Floats, reference: Floats, names: Sequence[str]) -> list[Gap]:
     return sorted(found, key=lambda gap: -gap.share)
 
 
-def _in_range(values: Floats, reference: Floats, name: str) -> Iterator[Gap]:
+def _in_range(values: Floats, reference: Floats, name: str, most_between: float) -> Iterator[Gap]:
     # A table rounds the values of a discrete variable, which must still count as run.
     margin, levels = 1e-6 * np.ptp(reference), np.unique(values)
     starts = np.searchsorted(reference, np.append(-np.inf, levels + margin))
@@ -51,8 +52,8 @@ def _in_range(values: Floats, reference: Floats, name: str) -> Iterator[Gap]:
     for side, share in (("lowest", shares[0]), ("highest", shares[-1])):
         if share > allowed:
             yield Gap(f"no run covers the {side} {share:.0%} of '{name}'", float(share))
-    if (share := shares[1:-1].max(initial=0)) > _MOST_BETWEEN:
-        yield Gap(f"no run covers the middle {share:.0%} of '{name}'", float(share))
+    if (share := shares[1:-1].max(initial=0)) > most_between:
+        yield Gap(f"{share:.0%} of '{name}' lies between two neighbouring runs", float(share))
 
 
 def _in_pair(points: Floats, reference: Floats, names: str, pairs: int) -> Iterator[Gap]:

@@ -10,6 +10,7 @@ import numpy as np
 from uqdeck.arrays import Booleans, Floats, Integers, floats
 from uqdeck.deferred import dataclass
 from uqdeck.expansions.expansion import Expansion
+from uqdeck.expansions.sobol import SobolShares
 from uqdeck.expansions.truncation import Truncation, truncation
 from uqdeck.polynomials.bases import Legendre
 
@@ -19,11 +20,15 @@ _MOST_OF_MEAN, _MOST_OF_STD = 0.4, 1.2
 
 @dataclass(frozen=True)
 class Errors:
-    """Absolute errors of the expansion itself, of its mean and of its deviation, with an entry for each response."""
+    """Absolute errors of the expansion itself, of its mean and of its deviation, with an entry for each response.
+
+    `along`, (variables, responses), is the share of the squared error that is known to lie in each variable's degrees.
+    """
 
     rms: Floats
     mean: Floats
     std: Floats
+    along: Floats | None = None
 
     @classmethod
     def first_order(cls, rms: Floats) -> "Errors":
@@ -31,18 +36,20 @@ class Errors:
         return cls(rms, rms, rms)
 
     @classmethod
-    def on_grid(cls, lost: Truncation, std: Floats) -> "Errors":
+    def on_grid(cls, lost: Truncation, std: Floats, *, is_adapted: bool) -> "Errors":
         """For rules that integrate about twice the degree that they resolve, as Gauss rules do.
 
-        The mean errs only by terms of twice the degree, and the variance by the square of what is left out.
+        The mean errs only by terms of twice the degree, and the variance by the square of what is left out. A
+        grid that `is_adapted` to the variance may lack low terms that matter more to the mean.
         """
         rms, folded = lost.rms, 2 * np.sqrt(lost.folded)
         # What the runs show to be missing may be all that a response does.
         scale = np.maximum(np.maximum(std, rms), np.finfo(float).tiny)
         mixed = np.sqrt(lost.mixed) / scale
-        mean = folded + 1.5 * scale * mixed**2.5
-        spread = folded + 1.5 * lost.beyond / scale + 8 * scale * mixed**2
-        return cls(rms, np.minimum(mean, _MOST_OF_MEAN * rms), np.minimum(spread, _MOST_OF_STD * rms))
+        mean = folded + scale * (2 * mixed**2 if is_adapted else 1.5 * mixed**2.5)
+        spread = folded + lost.beyond / scale + 8 * scale * mixed**2
+        along = np.divide(lost.along, rms**2, out=np.zeros_like(lost.along), where=rms**2 > 0)
+        return cls(rms, np.minimum(mean, _MOST_OF_MEAN * rms), np.minimum(spread, _MOST_OF_STD * rms), along)
 
     @classmethod
     def scattered(cls, rms: Floats, unseen: Floats, std: Floats, points: int) -> "Errors":
@@ -54,13 +61,23 @@ class Errors:
 
     def __add__(self, other: "Errors") -> "Errors":
         """With no credit for errors that may cancel."""
-        return Errors(self.rms + other.rms, self.mean + other.mean, self.std + other.std)
+        rms = self.rms + other.rms
+        share = np.square(np.divide(self.rms, rms, out=np.zeros_like(rms), where=rms > 0))
+        return Errors(
+            rms, self.mean + other.mean, self.std + other.std, None if self.along is None else self.along * share
+        )
+
+    def at_least(self, other: "Errors") -> "Errors":
+        return Errors(
+            np.maximum(self.rms, other.rms), np.maximum(self.mean, other.mean), np.maximum(self.std, other.std)
+        )
 
     def times(self, factor: Floats) -> "Errors":
-        return Errors(self.rms * factor, self.mean * factor, self.std * factor)
+        return Errors(self.rms * factor, self.mean * factor, self.std * factor, self.along)
 
     def of_responses(self, columns: slice | Integers) -> "Errors":
-        return Errors(self.rms[columns], self.mean[columns], self.std[columns])
+        along = None if self.along is None else self.along[:, columns]
+        return Errors(self.rms[columns], self.mean[columns], self.std[columns], along)
 
     def conditioned(self, expansion: Expansion, fixed: Booleans, point: Floats) -> "Errors":
         """Over the other variables, with the `fixed` ones at their values in the standard `point`.
@@ -71,19 +88,31 @@ class Errors:
         of_mean = truncation(Expansion(expansion.bases, expansion.terms, expansion.coefficients * ~is_random))
         of_rest = truncation(Expansion(expansion.bases, expansion.terms, expansion.coefficients * is_random))
         unmet = np.maximum(truncation(expansion).mixed - of_mean.mixed - of_rest.mixed, 0)
-        mean = np.minimum(self.mean + of_mean.rms, self.rms)
-        spread = np.minimum(self.std + np.sqrt(of_rest.along[fixed].sum(axis=0) + unmet), _MOST_OF_STD * self.rms)
+        crossed = np.sqrt(of_rest.along[fixed].sum(axis=0) + unmet)
+        mean = np.minimum(self.mean + of_mean.rms + crossed / 8, self.rms)
+        spread = np.minimum(self.std + crossed, _MOST_OF_STD * self.rms)
         return Errors(self.rms, mean, spread).times(floats(2 * _end_effect(expansion, fixed, point)))
 
-    def of_indices(self, indices: Floats, std: Floats) -> Floats:
-        """Of Sobol `indices`, (variables, responses).
+    def of_indices(self, shares: SobolShares, std: Floats) -> tuple[Floats, Floats]:
+        """Of the main and the total Sobol indices, each (variables, responses).
 
-        Errors in the kept coefficients move an index S in proportion to √(S (1 - S)), and any index may gain the
-        variance that is left out.
+        An index S gains 1 - S of any variance that its own terms lack, and loses S of any that the others lack. Where
+        nothing shows which terms those are, a variable is taken to have a part in them as the root of its index.
         """
         with np.errstate(divide="ignore", invalid="ignore"):
-            moved = 2 * np.sqrt(np.abs(indices * (1 - indices))) * self.std / std
-            return floats(np.minimum(moved + 1.5 * np.square(self.rms / std), 1))
+            of_std, relative = self.std / std, self.rms / std
+        inside, outside = np.sqrt(np.abs(shares.total)), np.sqrt(np.abs(1 - shares.main))
+        if self.along is not None:
+            unplaced = 1 - self.along.sum(axis=0)
+            joint = np.abs(shares.total - shares.main)
+            inside = self.along + joint + unplaced * inside
+            outside = 1 - unplaced - self.along + joint + unplaced * outside
+        inside, outside = np.minimum(inside + relative, 1), np.minimum(outside + relative, 1)
+
+        def error(indices: Floats) -> Floats:
+            return floats(np.minimum(of_std * (inside * np.abs(1 - indices) + outside * np.abs(indices)), 1))
+
+        return error(shares.main), error(shares.total)
 
 
 def _end_effect(expansion: Expansion, fixed: Booleans, point: Floats) -> float:

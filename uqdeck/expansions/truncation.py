@@ -55,7 +55,8 @@ class Truncation:
     def scaled_to(self, rms: Floats) -> "Truncation":
         """With a better estimate of the whole. More than was foreseen can only lie in terms that no axis shows."""
         share = _quotient(rms**2, self.beyond + self.mixed, 1)
-        return Truncation(self.beyond * share, rms**2 - self.beyond * share, self.along * share, self.folded * share)
+        beyond = self.beyond * share
+        return Truncation(beyond, np.maximum(rms**2 - beyond, 0), self.along * share, self.folded * share)
 
 
 def truncation(expansion: Expansion) -> Truncation:
@@ -145,13 +146,14 @@ def _folded_share(tail: _Tail, basis: Basis) -> Floats:
     """The square of the mean's error, as a share of the tail.
 
     A Gauss rule of n points errs by the coefficient of degree 2n, times what the rule makes of that polynomial. Slow
-    decay may slow further on the way there, so only half of it is counted on. Fast decay counts in full.
+    decay may slow further on the way there, so only half of it is counted on. Fast decay usually quickens, and counts
+    a quarter more than in full.
     """
     size = tail.top + 1
     fastness = np.clip(np.log10(_SLOW / np.maximum(tail.ratio, _ROUND_OFF)), 0, 1)
     # Hermite's rule gives n! / √(2n)! for the polynomial of degree 2n. Rules on a finite range give about 1.
     log_seen = 2 * math.lgamma(size + 1) - math.lgamma(2 * size + 1) if basis == Hermite() else 0.0
-    return floats(tail.ratio ** (size * (1 + fastness) / 4) * np.exp(fastness * log_seen))
+    return floats(tail.ratio ** (size * (1 + 1.5 * fastness) / 4) * np.exp(fastness * log_seen))
 
 
 def _tails(lines: _Lines, squares: Floats, noise: Floats, bases: tuple[Basis, ...]) -> Iterator[_Tail]:
@@ -163,14 +165,17 @@ def _tails(lines: _Lines, squares: Floats, noise: Floats, bases: tuple[Basis, ..
         if bases[axis].is_complete(top):
             continue
         spectrum = padded[: top + 1]
-        tail, ratio = _continued(spectrum, symmetric=not bases[axis].recurrence(2)[0].any())
+        symmetric = not bases[axis].recurrence(2)[0].any()
+        tail, ratio = _continued(spectrum, symmetric=symmetric)
         reach, known = longest[axis]
         if reach >= top + 2:
             # Longer lines of the same variable show what follows these degrees, but mixed terms often fall slower.
             below, beyond = known[: top + 1].sum(axis=0), known[top + 1 :].sum(axis=0)
             shown = _ALIASING * spectrum.sum(axis=0) * _quotient(beyond, below, 1 / _HIDDEN)
             tail = np.where(below > 0, np.clip(tail, shown, _MIXED * shown), tail)
-        yield _Tail(axis, top, tail, ratio, top == reach)
+        # Where a symmetric rule sees no even part, what may be hidden is odd, and integrates to 0.
+        is_odd = symmetric & ~spectrum[2::2].any(axis=0) & (top > 1)
+        yield _Tail(axis, top, tail, np.where(is_odd, 0.0, ratio), top == reach)
 
 
 def _continued(spectrum: Floats, *, symmetric: bool) -> tuple[Floats, Floats]:

@@ -37,6 +37,8 @@ class Accuracy:
     def of(cls, fit: Fit, variance: Floats, inputs: Inputs) -> "Accuracy":
         """`variance` is the one reported."""
         whole, std = fit_errors(fit), _deviation(fit)
+        if inputs.fixed.any() and fit.is_piecewise:
+            return cls(whole, whole, std)
         if inputs.fixed.any():
             return cls(whole, whole.conditioned(fit.expansion, inputs.fixed, inputs.standard_centre), std)
         # Collocation reports the variance of its quadrature, which is not quite that of its polynomial.
@@ -89,7 +91,7 @@ def fit_errors(fit: Fit) -> Errors:
 def _errors(fit: Fit, rms: Floats | None) -> Errors:
     """With the root-mean-square error given, or else as the fit estimates it."""
     std = _deviation(fit)
-    if len(fit.points) == 1 and fit.error is None:
+    if len(fit.points) == 1 and fit.error is None and fit.errors is None:
         return Errors.first_order(np.full_like(std, np.nan) if rms is None else rms)
     if fit.errors is not None:
         if rms is None:
@@ -98,10 +100,13 @@ def _errors(fit: Fit, rms: Floats | None) -> Errors:
         return replace(fit.errors.times(share), rms=rms)
     if rms is None and fit.error is not None:
         rms = fit.error * std
+    if fit.is_piecewise:
+        assert rms is not None
+        return Errors.first_order(rms)
     lost = truncation(fit.expansion)
     lost = lost.scaled_to(np.minimum(lost.rms, std) if rms is None else rms)
     if _integrates_twice_its_degree(fit):
-        return Errors.on_grid(lost, std)
+        return Errors.on_grid(lost, std, is_adapted=fit.refinement is not None)
     return Errors.first_order(lost.rms)
 
 
@@ -111,7 +116,7 @@ def _deviation(fit: Fit) -> Floats:
 
 def _integrates_twice_its_degree(fit: Fit) -> bool:
     """Nested rules fall a little short of it, which does no harm. An interpolant on Clenshaw-Curtis rules has none."""
-    if fit.grid is None or fit.is_piecewise:
+    if fit.grid is None:
         return fit.weights is not None
     rules = {rule for tensor in fit.grid.tensors for rule in tensor.rules}
     return not fit.interpolates or all(rule.exact_degree + 1 >= 1.3 * len(rule) for rule in rules)

@@ -55,7 +55,7 @@ def with_coverage(fit: Fit, inputs: Inputs) -> Fit:
     """
     scores = scipy.special.ndtri((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
     reference = np.sort(inputs.space.from_normal(np.tile(scores[:, None], len(inputs.names))), axis=0)
-    if not (found := gaps(fit.points, reference, inputs.names)):
+    if not (found := gaps(fit.points, reference, inputs.names, is_transformed=not inputs.space.is_affine)):
         return fit
     share, std = found[0].share ** 0.5, np.maximum(np.sqrt(fit.expansion.variance), fit.values.std(axis=0))
     others = f" (and {len(found) - 1:,} more such)" if len(found) > 1 else ""

@@ -1,16 +1,18 @@
 """Collocation with piecewise or gradient-enhanced interpolants."""
 
 from collections.abc import Sequence
-from dataclasses import field
+from dataclasses import field, replace
 
 import numpy as np
 
 from uqdeck.arrays import Floats, floats
 from uqdeck.deferred import dataclass
 from uqdeck.errors import NumericalError
+from uqdeck.expansions.errors import Errors
 from uqdeck.expansions.expansion import Expansion
 from uqdeck.expansions.interpolants import Interpolant, Interpolation
 from uqdeck.expansions.quadrature import Quadrature
+from uqdeck.expansions.sobol import sobol_shares
 from uqdeck.expansions.truncation import truncation
 from uqdeck.interfaces.evaluation import GRADIENT, VALUE
 from uqdeck.methods.expansion.fitting import Fit, Fitter
@@ -36,11 +38,12 @@ def collocation_fit(interpolation: Interpolation, data: Floats) -> Fit:
     """The fit of any kind of interpolant on any grid."""
     grid, kind, expansion = interpolation.grid, interpolation.kind, interpolation(data)
     unsteady = interpolation.unsteady_sizes
-    has_coarser = kind.piecewise or (kind.gradients and not unsteady)
-    error = _distance(expansion, interpolation.coarser(data)) if has_coarser else None
-    if error is not None and not kind.piecewise:
+    error = errors = None
+    if kind.piecewise:
+        errors = _piecewise_errors(expansion, interpolation.coarser(data))
+    elif kind.gradients and not unsteady:
         # The gradients may have added much, and yet have completed a polynomial: its last coefficients then vanish.
-        error = np.where(truncation(expansion).rms > 0, error, 0)
+        error = np.where(truncation(expansion).rms > 0, _distance(expansion, interpolation.coarser(data)), 0)
     return Fit(
         expansion,
         grid.points,
@@ -51,6 +54,7 @@ def collocation_fit(interpolation: Interpolation, data: Floats) -> Fit:
         interpolates=kind.piecewise or not kind.gradients,
         quadrature=Quadrature(grid.points, interpolation.weights, data[:, 1:]) if kind.piecewise else None,
         error=error,
+        errors=errors,
         warnings=(_unused_gradients(min(unsteady)),) if unsteady else (),
     )
 
@@ -81,6 +85,13 @@ class CollocationFitter(Fitter):
 
     def _interpolation(self, bases: tuple[Basis, ...]) -> Interpolation:
         return kept_for(bases, self._interpolations, lambda: Interpolation(self.design.grid(bases), self.kind))
+
+
+def _piecewise_errors(expansion: Expansion, coarser: Expansion) -> Errors:
+    """Halving the pieces leaves an error of a third of the change that it makes, or less. At a kink it leaves more."""
+    change = replace(expansion, coefficients=expansion.coefficients - coarser.coefficients)
+    rms = np.linalg.norm(change.coefficients, axis=0) / 2
+    return Errors(rms, 0.7 * rms, 0.7 * rms, np.nan_to_num(sobol_shares(change, 1).main))
 
 
 def _distance(expansion: Expansion, coarser: Expansion) -> Floats:

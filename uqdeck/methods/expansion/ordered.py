@@ -96,7 +96,8 @@ class OrderedFitter(Fitter):
         if source.carried:
             slopes = np.moveaxis(source.carried_slopes(points[stage.rows]), -1, 0)
             source.assume_slopes(points, np.stack([stage.predictor.completed(along) for along in slopes], axis=-1))
-        errors = fit_errors(fit) + Errors.first_order(stage.error)
+        # The errors of the many predictions partly cancel in a moment.
+        errors = fit_errors(fit) + Errors(stage.error, stage.error / 5, stage.error / 3)
         share = grid.weights[stage.rows].sum() / grid.weights.sum()
         detail = (
             f"Ordered collocation ran {runs:,} of the grid's {len(points):,} points, with {share:.1%} of its weight. "

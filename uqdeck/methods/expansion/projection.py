@@ -10,10 +10,9 @@ from uqdeck.deferred import dataclass
 from uqdeck.errors import NumericalError
 from uqdeck.expansions.equations import require_room
 from uqdeck.expansions.errors import Errors
-from uqdeck.expansions.expansion import Expansion, basis_matrix
+from uqdeck.expansions.expansion import Expansion, basis_matrix, summed_by
 from uqdeck.expansions.moments import without_round_off
 from uqdeck.expansions.space import Scheme
-from uqdeck.expansions.truncation import truncation
 from uqdeck.methods.context import Context, Seed
 from uqdeck.methods.expansion.build_points import BuildPoints, read_build_points, with_coverage
 from uqdeck.methods.expansion.fitting import Fit, Fitter
@@ -28,6 +27,8 @@ from uqdeck.polynomials.cubature import cubature
 from uqdeck.polynomials.multi_index import MultiIndices
 from uqdeck.probability.designs import latin_hypercube, monte_carlo
 from uqdeck.text import counted, either
+
+_ERROR_OF_A_PLANE = 0.6
 
 
 def relative_error(residuals: Floats, values: Floats, weights: Floats | None = None) -> Floats:
@@ -76,18 +77,35 @@ class CubatureFitter(Fitter):
         terms = index_sets.total_order([self.degree // 2] * len(source.bases))
         projection = _Projection(source.bases, terms, basis_matrix(source.bases, terms, points), weights)
         values = source.values(points)
-        expansion, error, warnings = projection(values), None, []
+        expansion, errors, warnings = projection(values), None, []
         if len(points) > len(terms):
-            error = relative_error(values - projection.matrix @ expansion.coefficients, values, np.abs(weights))
-            # The rule's few levels can hide a higher degree from the residual, as three do a fourth power.
-            std = np.sqrt(without_round_off(expansion.variance, expansion.mean))
-            error = np.maximum(error, np.minimum(truncation(expansion).rms / np.where(std > 0, std, np.inf), 1))
+            residual = relative_error(values - projection.matrix @ expansion.coefficients, values, np.abs(weights))
+            errors = _cubature_errors(expansion, residual)
         elif len(points) > 1:
             warnings.append(
                 f"{self.describe()} has no point to spare, so nothing checks its polynomial of degree "
                 f"{self.degree // 2}; compare with a higher cubature_integrand or a sparse grid"
             )
-        return Fit(expansion, points, values, projection, weights=weights, error=error, warnings=tuple(warnings))
+        return Fit(expansion, points, values, projection, weights=weights, errors=errors, warnings=tuple(warnings))
+
+
+def _cubature_errors(expansion: Expansion, residual: Floats) -> Errors:
+    """The rule's few levels can hide a higher degree from the `residual`, as three do a fourth power.
+
+    So the decay from one total degree to the next is continued too. A plane shows no decay, and a typical error stands
+    in for it. The rule integrates more than twice the degree of its terms, so both moments err to second order.
+    """
+    degrees = expansion.terms.entries.sum(axis=1)
+    by_degree = summed_by(degrees, np.square(expansion.coefficients))[1:]
+    variance = without_round_off(expansion.variance, expansion.mean)
+    following = np.full_like(variance, _ERROR_OF_A_PLANE)
+    if len(by_degree) > 1:
+        last, before = by_degree[-1], np.maximum(by_degree[-2], by_degree[-1])
+        following = 1.5 * np.divide(
+            last, np.sqrt(before * variance), out=np.zeros_like(last), where=before * variance > 0
+        )
+    relative, std = np.minimum(np.maximum(residual, following), 1), np.sqrt(variance)
+    return Errors(relative * std, 0.2 * relative**2 * std, 1.5 * relative**2 * std)
 
 
 def read_cubature(degree: Setting, model: Model, context: Context, scheme: Scheme) -> CubatureFitter:

@@ -53,8 +53,7 @@ class ExpansionSpread(Spread):
         def named(indices: Floats) -> dict[str, float]:
             return {name: float(indices[axis]) for axis, name in random}
 
-        std = np.sqrt(self.expansion.variance)
-        errors = [self.accuracy.errors.of_indices(indices, std) for indices in (shares.main, shares.total)]
+        errors = self.accuracy.errors.of_indices(shares, np.sqrt(self.expansion.variance))
         rows = zip(shares.main.T, shares.total.T, errors[0].T, errors[1].T, strict=True)
         return [SobolIndices(named(main), named(total), (), named(a), named(b)) for main, total, a, b in rows]
 

@@ -220,7 +220,7 @@ class Analysis:
         self, summaries: Sequence[ExpansionSummary], shares: SobolShares, names: Sequence[str], accuracy: "Accuracy"
     ) -> Iterator[ExpansionSummary]:
         groups = [tuple(names[axis] for axis in group) for group in shares.groups]
-        errors = [accuracy.whole.of_indices(indices, accuracy.std) for indices in (shares.main, shares.total)]
+        errors = accuracy.whole.of_indices(shares, accuracy.std)
         for k, summary in enumerate(summaries):
             main, total, main_error, total_error = (
                 dict(zip(names, part[:, k].tolist(), strict=True)) for part in (shares.main, shares.total, *errors)

@@ -47,7 +47,7 @@ def with_levels(
         block.sort(axis=1)
         quantiles.append((block[:, low] + part * (block[:, high] - block[:, low])).T)
     bands = dict(zip(shares, np.hstack(quantiles), strict=True)) if shares else {}
-    counts, once = np.concatenate(failures, axis=2) if limits else np.empty((3, 0)), ever.sum(axis=2)
+    counts, once = np.concatenate(failures, axis=2) if limits else np.empty((3, 0), int), ever.sum(axis=2)
     crossings = {limit: _crossing(limit, counts[:, k], once[:, k], count) for k, limit in enumerate(limits)}
     levels = (Mapped(q.given, q.value, q.wanted, _answer(q, found, request, bands, crossings)) for q in questions)
     return replace(

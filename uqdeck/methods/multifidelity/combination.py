@@ -1,7 +1,7 @@
 """The fit of one level, corrected by the fits of the next one's discrepancy."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, replace
+from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
@@ -68,7 +68,7 @@ class Combination:
         errors = reduce(Errors.__add__, parts)
         if self.interpolant and any(self.ratios):
             # A product is of a higher degree than the grid of its factors may hold.
-            errors = Errors(*np.maximum(astuple(errors), astuple(fit_errors(fit))))
+            errors = errors.at_least(fit_errors(fit))
         return replace(fit, error=None, errors=errors)
 
     def _shares(self, base: Fit, own: Sequence[Fit]) -> list[Floats]:
