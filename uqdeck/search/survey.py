@@ -79,9 +79,8 @@ class Survey:
         if not self.is_sound[row] or any((np.abs(point - other) < _SAME_BASIN).all() for other in self._polished):
             return False
         self._polished.append(point)
-        settings = replace(_POLISH, known_slope=float(self.spreads()[0]))
         try:
-            optimum = minimise(replace(self.problem, start=self._natives[row]), settings)
+            optimum = minimise(replace(self.problem, start=self._natives[row]), _POLISH)
         except NumericalError:
             if not np.isfinite(self.problem.values(self._natives[row][None])).all():
                 raise
