@@ -17,7 +17,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 from scoring import Score
 
-PARTS = ("expansions", "samples", "surrogates", "probabilities")
+PARTS = ("expansions", "samples", "surrogates", "probabilities", "designs")
 
 
 def main() -> None:

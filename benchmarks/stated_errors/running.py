@@ -13,7 +13,7 @@ import uqdeck
 _MODULE = "drawn_problem"
 _BLOCKS = f"""
 interface python vectorized analysis_drivers '{_MODULE}:run'
-responses response_functions 1 descriptors 'f' no_gradients no_hessians
+responses id_responses 'simulator' response_functions 1 descriptors 'f' no_gradients no_hessians
 """
 
 

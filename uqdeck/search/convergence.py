@@ -135,6 +135,11 @@ class Convergence:
     def negligible(self) -> float:
         return self._tolerance * self._scale(self.newton.curvature)
 
+    @property
+    def variation(self) -> float:
+        """How much the objective changes over one length about the point."""
+        return self._slope + self.newton.curvature / 2
+
     def _scale(self, curvature: float) -> float:
         return objective_scale(self.iterate.values[0], self._slope + curvature / 2)
 

@@ -14,8 +14,10 @@ from uqdeck.deferred import dataclass
 from uqdeck.errors import NumericalError
 from uqdeck.search import sqp
 from uqdeck.search.archive import BudgetSpent
-from uqdeck.search.optimality import ALLOWED_MOVE, NOISY_BALANCE, Optimality
+from uqdeck.search.convergence import Convergence, objective_scale
+from uqdeck.search.optimality import ALLOWED_MOVE, NOISY_BALANCE
 from uqdeck.search.problem import Optimum, Outcome, Problem, require_finite_start
+from uqdeck.search.scaled import ScaledProblem, lengths_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +93,8 @@ class _Search:
         self._left: tuple[Floats, Floats] | None = None  # The last centre and its slopes, until they are learnt from.
         # At the centre in units of the sizes, and the greatest length that each has had.
         self._slopes, self._steepest = np.zeros(self._bend.shape[:2]), np.zeros(len(self._values))
+        self._variation = np.inf  # Of the objective, where a test of convergence last measured it.
+        self._tested: tuple[Floats, Convergence] | None = None
 
     def run(self) -> Optimum:
         require_finite_start(self._values)
@@ -100,8 +104,7 @@ class _Search:
             outcome = Outcome.OUT_OF_BUDGET
         path = tuple(point for point, _ in self._path)
         if outcome is Outcome.CONVERGED:
-            multipliers = np.abs(self._optimality().multipliers[: len(self._truth.floor)])
-            return Optimum(self._centre, outcome, path, multipliers)
+            return Optimum(self._centre, outcome, path, self._multipliers())
         if feasible := [step for step in self._path if self._is_feasible(step[1])]:
             return Optimum(min(feasible, key=lambda step: step[1][0])[0], outcome, path)
         return Optimum(min(self._path, key=lambda step: self._violation(step[1]))[0], Outcome.INFEASIBLE, path)
@@ -111,7 +114,7 @@ class _Search:
         if self._settings.verifies and not self._matches:
             self._matches = True
             self._take_slopes(self._truth.slopes(self._centre))
-            if not (self._is_feasible(self._values) and self._is_balanced(self._settings.tolerance**0.5)):
+            if not self._is_stationary(self._settings.tolerance**0.5):
                 self._size, self._learns = max(self._size, max(self._settings.initial_size) / 16), True
                 self._descend()
         return Outcome.CONVERGED if self._is_optimal() and self._is_feasible(self._values) else Outcome.STALLED
@@ -127,7 +130,7 @@ class _Search:
             proposal = self._solve(local, region)
             expected = local.values(proposal.point[None])[0]
             is_flat = self._is_feasible(before) and before[0] - expected[0] <= self._negligible
-            if is_flat and self._matches and self._is_balanced(settings.tolerance**0.5):
+            if is_flat and self._matches and self._is_stationary(settings.tolerance**0.5):
                 return
             if self._step(local, region, proposal, expected):
                 is_small = abs(before[0] - self._values[0]) <= self._negligible
@@ -146,7 +149,7 @@ class _Search:
         if not self._matches:
             return True
         self._take_slopes(self._truth.slopes(self._centre))
-        return self._is_balanced(max(NOISY_BALANCE, self._settings.tolerance**0.5))
+        return self._is_stationary(max(NOISY_BALANCE, self._settings.tolerance**0.5))
 
     def _step(self, local: _Local, region: Region, proposal: Optimum, expected: Floats) -> bool:
         """Try the proposal, resize the region, and say whether the centre has moved."""
@@ -245,28 +248,35 @@ class _Search:
         return bool((self._truth.violations(values) <= allowed).all())
 
     @property
-    def _scale(self) -> float:
-        """The objective's magnitude, unless a constant term inflates it or it is all but zero."""
-        steepest = float(self._steepest[0]) or 1.0
-        return float(np.clip(abs(self._values[0]), 1e-8 * steepest, steepest))
-
-    @property
     def _negligible(self) -> float:
-        return self._settings.tolerance * self._scale
+        """The steepest slope seen stands in for the objective's variation until that has been measured."""
+        variation = min(float(self._steepest[0]) or 1.0, self._variation)
+        return self._settings.tolerance * objective_scale(self._values[0], variation)
 
-    def _optimality(self) -> Optimality:
-        truth, linear, centre = self._truth, self._truth.linear, self._centre
-        return Optimality.at(
-            self._slopes[0],
-            np.concatenate([self._values[1:], linear.matrix @ centre, centre]),
-            np.vstack([self._slopes[1:], linear.matrix * truth.sizes, np.diag(truth.sizes)]),
-            np.concatenate([truth.floor, linear.lower, truth.lower]),
-            np.concatenate([truth.ceiling, linear.upper, truth.upper]),
-        )
+    def _multipliers(self) -> Floats | None:
+        if not self._matches:
+            return None
+        return floats(np.abs(self._test().iterate.optimality.multipliers[: len(self._truth.floor)]))
 
-    def _is_balanced(self, share: float) -> bool:
-        reference = max(float(np.linalg.norm(self._slopes[0])), np.sqrt(self._scale * self._steepest[0]))
-        return bool(self._optimality().residual <= share * reference)
+    def _test(self) -> Convergence:
+        """The test of the centre, by the truth's own values and slopes."""
+        if self._tested is None or self._tested[0] is not self._centre:
+            truth = self._truth
+            sizes = truth.sizes * lengths_at((self._centre - truth.start) / truth.sizes)
+            scaled = ScaledProblem(replace(truth, start=self._centre, sizes=sizes))
+            iterate = scaled.iterate(np.zeros(len(sizes)))
+            assert iterate is not None
+            self._tested = self._centre, Convergence(scaled, iterate, self._settings.tolerance)
+        return self._tested[1]
+
+    def _is_stationary(self, share: float) -> bool:
+        """The test costs gradients, so it waits until no more than this `share` of a typical slope is unbalanced."""
+        test, steepest = self._test(), float(self._steepest[0])
+        typical = max(test.iterate.steepness[0], (objective_scale(self._values[0], steepest) * steepest) ** 0.5)
+        if not self._is_feasible(self._values) or test.iterate.optimality.residual > share * typical:
+            return False
+        self._variation = test.variation
+        return test.is_reached or (test.lower_point() is None and test.is_reached_but_for_noise())
 
 
 def _rank_one(move: Floats, errors: Floats, sizes: Floats) -> Floats:

@@ -16,6 +16,7 @@ from uqdeck.methods.design.design import Design
 from uqdeck.methods.design.robust_moments import Estimate, Moments
 from uqdeck.methods.design.robust_runs import RunPool
 from uqdeck.search.archive import BudgetSpent
+from uqdeck.search.convergence import PROBE, objective_scale
 from uqdeck.search.polytope import Polytope
 from uqdeck.search.problem import Optimum, Outcome, Problem
 from uqdeck.search.sqp import SqpSettings, minimise
@@ -85,7 +86,8 @@ class RobustSearch:
             negligible = settings.tolerance * self._scale(local, found, after)
             if is_accepted := gained >= -allowance - negligible:
                 self.path += [] if np.array_equal(found.point, centre) else [found.point]
-            is_settled = hoped <= negligible or (hoped <= noise and is_inside)
+            # A step that the region cuts short gains little because the region is small, so its rate is what counts.
+            is_settled = hoped <= (max(negligible, noise) if is_inside else negligible * min(self._size, 1))
             if is_settled and (there.misfit <= _ACCURATE or pool.is_narrow(region, centre, self._size / 2)):
                 return found.outcome if found.outcome in (Outcome.INFEASIBLE, Outcome.STALLED) else Outcome.CONVERGED
             if is_settled or is_inside or not is_accepted or gained < _POOR_RATIO * hoped - allowance:
@@ -169,13 +171,21 @@ class RobustSearch:
         """The merit's magnitude, unless a constant term inflates it. A violation is in units of the region."""
         if found.outcome is Outcome.INFEASIBLE:
             return 1.0
-        corners = local.values(np.array([local.lower, local.upper, found.point]))[:, 0]
-        change = float(np.ptp(corners)) / min(self._size, 1)
-        return float(np.clip(abs(values[0]), 1e-4 * change, change))
+        return objective_scale(values[0], _variation(local, found.point, self._problem.sizes))
 
     def _is_inside(self, design: Floats, local: Problem) -> bool:
         """Whether the trust region does not hold the step back."""
         return bool((np.abs(design - local.start) < 0.99 * local.sizes).all())
+
+
+def _variation(local: Problem, design: Floats, sizes: Floats) -> float:
+    """How much the fitted objective changes over one of the `sizes`, by its slope and curvature at a design."""
+    inwards = np.where(design > (local.lower + local.upper) / 2, -1, 1) * (local.lower < local.upper)
+    moves = np.diag(PROBE * local.sizes * inwards)
+    objectives = local.values(design + np.vstack([np.zeros(len(design)), moves, 2 * moves]))[:, 0]
+    near, far = np.split(objectives[1:] - objectives[0], 2)
+    steps = PROBE * local.sizes / sizes
+    return float(np.linalg.norm(near / steps) + np.abs((far - 2 * near) / steps**2).max() / 2)
 
 
 def _noise(merit: Callable[[Floats], float], values: Floats, errors: Floats) -> float:
