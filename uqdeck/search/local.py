@@ -13,6 +13,10 @@ _LEAST_PROBE = 1e-7
 _MOST_ROUNDS = 12
 _PATIENCE = 12
 _CREASE_REACH = 0.03
+# A bound counts as zero when it is under this share of the slope beside it.
+_ZERO = 0.01
+# A tail probability falls by decades without end, so the tolerance is tightened by no more than this.
+_STRICTEST = 1e-6
 
 
 class _NoWayOn(Exception):
@@ -96,6 +100,7 @@ class Polisher:
         self._archive, self._tolerance, self._probes_diagonals = archive, tolerance, probes_diagonals
         self._verdicts: dict[Goal, tuple[float, float, Status]] = {}
         self._centres: dict[Goal, int] = {}
+        self._steepness: dict[Goal, float] = {}  # Beside the point that was last probed.
 
     def status(self, goal: Goal) -> Status:
         """A verdict lapses when a better point turns up, and a stall also when the scale proves much larger."""
@@ -136,7 +141,13 @@ class Polisher:
         return np.vstack([objective.whole(probe_points(objective.start, PROBE)), cell.neighbours(point)])
 
     def _has_gained(self, goal: Goal, since: float) -> bool:
-        return self._archive.best(goal) < since - self._tolerance * self._archive.scale(goal)
+        return self._archive.best(goal) < since - self._tolerance_for(goal) * self._archive.scale(goal)
+
+    def _tolerance_for(self, goal: Goal) -> float:
+        """Stricter than asked where the scale is large only because the response is huge somewhere else."""
+        scale = self._archive.scale(goal)
+        local_scale = max(abs(self._archive.best(goal)), _ZERO * self._steepness.get(goal, np.inf))
+        return self._tolerance * max(local_scale / scale, _STRICTEST) if local_scale < scale else self._tolerance
 
     def _settle(self, goal: Goal, row: int) -> Status:
         archive, step = self._archive, PROBE
@@ -164,13 +175,16 @@ class Polisher:
         """Go lower from the objective's start if the probes show a way, and return what they may have hidden."""
         goal, centre = objective.goal, objective.start
         probes = Probes(objective, centre, step)
-        if probes.promised_gain > self._tolerance * self._archive.scale(goal):
+        self._steepness[goal] = probes.steepness
+        tolerance = self._tolerance_for(goal)
+        negligible = tolerance * self._archive.scale(goal)
+        if probes.promised_gain > negligible:
             # From a saddle there is no slope to follow, but there is from the probe beside it.
             has_slope = np.abs(probes.slopes).max() * step > -probes.rises.min() / 2
-            descend(objective, centre if has_slope else probes.best_point, self._tolerance, step, reach=25 * step)
+            descend(objective, centre if has_slope else probes.best_point, tolerance, step, reach=25 * step)
         looks_off_axes = self._probes_diagonals and not self._has_gained(goal, value)
-        if looks_off_axes and (way_down := probes.diagonal_way_down()) is not None:
-            descend(objective, way_down, self._tolerance, step)
+        if looks_off_axes and (way_down := probes.diagonal_way_down(negligible)) is not None:
+            descend(objective, way_down, tolerance, step)
         return probes.hidden_gain
 
 

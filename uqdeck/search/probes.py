@@ -73,8 +73,13 @@ class Probes:
         """How far a convex function could dip between the probes, as it does at a kink."""
         return float(self.rises[self._inside].max(initial=0))
 
-    def diagonal_way_down(self) -> Floats | None:
-        """A lower point off the axes, if there is one. Only axes that no face holds can take part."""
+    @property
+    def steepness(self) -> float:
+        """The steepest slope from the centre to a probe."""
+        return float(np.abs(self.rises / self._offsets).max())
+
+    def diagonal_way_down(self, negligible: float) -> Floats | None:
+        """A lower point off the axes, beside a saddle or along a valley. Only axes that no face holds can take part."""
         free = np.flatnonzero(self._inside | (self.rises[:, 0] <= 0))
         if len(free) < 2:
             return None
@@ -91,6 +96,11 @@ class Probes:
         elif not hessian.any():
             # A product of three or more variables is flat to second order, and changes sign with any one of them.
             moves = np.vstack([steps, np.append(self._offsets[free[0], 1], steps[1:])]) @ axes
+        elif curvatures[0] > 0:
+            slopes = directions.T @ self.slopes[free]
+            if slopes @ (slopes / curvatures) / 2 > negligible:
+                newton = -directions @ (slopes / curvatures) @ axes
+                moves = np.vstack([moves, newton, newton / 4])
         rises = self._rises_at(moves)
         return np.clip(self._centre + moves[np.argmin(rises)], 0, 1) if rises.min() < 0 else None
 
