@@ -109,3 +109,15 @@ class RegionalFit:
         standard = self.region.standard(points)
         within = np.clip(standard, *self.region.ends)
         return np.hstack([part.expansion(within if part.error > _ROUGH else standard) for part in self.parts])
+
+    def mirrored(self, points: Floats) -> Floats:
+        """The same fit, but a rough one goes on beyond its runs with the trend that it has inside their range."""
+        standard = self.region.standard(points)
+        edge = np.clip(standard, *self.region.ends)
+        image = np.clip(2 * edge - standard, *self.region.ends)
+        return np.hstack(
+            [
+                2 * part.expansion(edge) - part.expansion(image) if part.error > _ROUGH else part.expansion(standard)
+                for part in self.parts
+            ]
+        )

@@ -3,10 +3,10 @@
 import numpy as np
 import scipy
 
-from uqdeck.arrays import Floats, Integers, floats
+from uqdeck.arrays import Booleans, Floats, Integers, floats
 from uqdeck.errors import NumericalError
 from uqdeck.expansions.regional import Chooser, Region, RegionalFit
-from uqdeck.methods.design.robust_moments import Estimate, Moments
+from uqdeck.methods.design.robust_moments import Estimate, Moments, WeightedRuns
 from uqdeck.models.model import Model
 from uqdeck.probability.designs import latin_hypercube
 from uqdeck.search.archive import BudgetSpent
@@ -57,12 +57,16 @@ class RunPool:
         self.reused += int((rows() < earlier).sum())
         return self.fit
 
-    def check(self, design: Floats, count: int | None = None) -> Estimate:
-        """Judge a design by fresh runs. They join the pool, for later fits."""
-        assert self.fit is not None
-        count = self._room_for(count or max(FEWEST_CHECKS, int(_FRESH_SHARE * self._size)))
-        points, values = self._run(self._moments.points(design, self._normals(count)), is_spread=False)
-        return self._moments.checked(self.fit, design, points, values)
+    def check(self, design: Floats) -> Estimate:
+        """Judge a design by a few fresh runs. They join the pool, for later fits."""
+        return self._estimate(design, max(FEWEST_CHECKS, int(_FRESH_SHARE * self._size)), spread=1.0)
+
+    def verify(self, design: Floats, count: int) -> Estimate:
+        """A fit errs most in the tails, which so few runs would seldom reach. These runs are therefore spread wider.
+
+        The spread falls with the number of inputs, so that the weights which undo it stay about as even.
+        """
+        return self._estimate(design, count, spread=(1 + max(self._moments.dimensions, 1) ** -0.5) ** 0.5)
 
     def is_narrow(self, region: Polytope, design: Floats, radius: float) -> bool:
         """Whether the inputs' own scatter makes up most of the region, so that a smaller one would fit no better."""
@@ -71,6 +75,14 @@ class RunPool:
         is_set = (np.ptp(swept, axis=0) > 0) & ~is_random
         is_scatter = (swept.std(axis=0) <= _NARROW_SPREAD * own.std(axis=0))[is_random].all()
         return bool(is_scatter and (radius <= _NARROW_RADIUS or not is_set.any()))
+
+    def _estimate(self, design: Floats, count: int, *, spread: float) -> Estimate:
+        assert self.fit is not None
+        normals = self._normals(self._room_for(count))
+        weights = np.exp((1 - spread**2) * np.square(normals).sum(axis=1) / 2)
+        points = self._moments.points(design, spread * normals)
+        kept, values = self._run(points, is_spread=False)
+        return self._moments.checked(self.fit, design, WeightedRuns(points[kept], values, weights[kept]))
 
     def _room_for(self, count: int) -> int:
         return max(count, min(self._model.room_for(count), self.left // 5))
@@ -84,7 +96,8 @@ class RunPool:
         pairs = zip(designs, self._normals(count), strict=True)
         return np.vstack([self._moments.points(design, normal[None]) for design, normal in pairs])
 
-    def _run(self, points: Floats, *, is_spread: bool) -> tuple[Floats, Floats]:
+    def _run(self, points: Floats, *, is_spread: bool) -> tuple[Booleans, Floats]:
+        """Return which runs succeeded, and their values."""
         if len(points) > self.left:
             raise BudgetSpent
         self.left, self.simulations = self.left - len(points), self.simulations + len(points)
@@ -99,4 +112,4 @@ class RunPool:
         points, values = points[kept], self._model.require_finite(points[kept], values[kept])
         self._points, self._values = np.vstack([self._points, points]), np.vstack([self._values, values])
         self._is_spread = np.append(self._is_spread, np.full(len(points), is_spread))
-        return points, values
+        return kept, values

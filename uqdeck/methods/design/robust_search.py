@@ -125,7 +125,7 @@ class RobustSearch:
         return is_feasible
 
     def _check(self, design: Floats, runs: int | None = None) -> Estimate:
-        estimate = self._pool.check(design, runs)
+        estimate = self._pool.verify(design, runs) if runs else self._pool.check(design)
         if not np.isfinite(self.posed(estimate)).all():
             raise NumericalError(
                 f"the objective or a constraint is not finite at the design {design.tolist()}; "
