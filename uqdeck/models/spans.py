@@ -56,7 +56,7 @@ def _source(variables: Variables, column: int) -> Variable:
 
 def _span(variable: Variable, x: Floats) -> Floats:
     width, size = variable.upper - variable.lower, np.abs(x)
-    start = abs(variable.value) or 1.0
+    start = max(abs(variable.value), abs(variable.scale or 0)) or 1.0
     if variable.distribution is not None:
         span = np.minimum(_random_span(variable.distribution, x), width)
     elif not width < _NO_BOUND:

@@ -1,5 +1,7 @@
 """A model and its goals as a `Problem` for any search, and the search's end as a result."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,11 +10,11 @@ import scipy
 from uqdeck.arrays import Booleans, Floats, floats
 from uqdeck.deck import Setting
 from uqdeck.deferred import dataclass
-from uqdeck.errors import NumericalError
 from uqdeck.interfaces.cache import row_keys
 from uqdeck.interfaces.evaluation import GRADIENT, VALUE
 from uqdeck.methods.best import best_points, point_at
 from uqdeck.methods.design.results import Constraint, DesignResult, Step, doubts
+from uqdeck.methods.design.sizes import NO_BOUND, box, feasible_start, guessed_sizes, measured_sizes
 from uqdeck.models.goals import Goals, outside
 from uqdeck.models.model import Model
 from uqdeck.models.variables import Variables
@@ -20,10 +22,6 @@ from uqdeck.search.archive import BudgetSpent
 from uqdeck.search.problem import Linear, Optimum, Outcome, Problem
 from uqdeck.text import either
 
-# Dakota's decks write a missing bound as 1e50 or the like.
-_NO_BOUND = 1e30
-# A range far wider than the start says nothing of the distances that matter.
-_WIDEST = 100
 _FAR_INSIDE = 3.0
 _SHARED = ("scaling", "constraint_tolerance", "max_function_evaluations", "final_solutions")
 
@@ -64,13 +62,13 @@ def _check(setting: Setting, model: Model, needs_bounds: bool) -> None:
             f"'{setting.name}' cannot vary the discrete {either(discrete, 'and')}",
             "make them state variables, and run a study for each value",
         )
-    if needs_bounds and (free := [v.name for v in variables.varied if not v.upper - v.lower < _NO_BOUND]):
+    if needs_bounds and (free := [v.name for v in variables.varied if not v.upper - v.lower < NO_BOUND]):
         raise setting.error(
             f"'{setting.name}' searches a box, and {either(free, 'and')} has no two bounds",
             "give lower_bounds and upper_bounds",
         )
     with setting.blamed():
-        _feasible_start(variables)
+        feasible_start(variables)
 
 
 class Design:
@@ -90,30 +88,41 @@ class Design:
         self._known: dict[bytes, tuple[int, Floats, Floats]] = {}
         self._gradients: dict[bytes, Floats] = {}
         ends = floats([self._goals.lower, self._goals.upper])
-        self._ends = np.where(np.abs(ends) < _NO_BOUND, ends, np.copysign(np.inf, ends))
+        self._ends = np.where(np.abs(ends) < NO_BOUND, ends, np.copysign(np.inf, ends))
         # A probability is flat wherever it is near 0 or 1, but its normal quantile is nearly linear.
         is_inner = ((ends > 0) & (ends < 1)).any(axis=0)
         self._probits: Booleans = model.probabilities[model.responses.primary :] & is_inner
+        self._start = feasible_start(variables)
+        self._sizes = guessed_sizes(variables, self._start)
+        if settings.scaling:
+            self._sizes = np.abs([v.scale or size for v, size in zip(variables.varied, self._sizes, strict=True)])
+
+    def measure_sizes(self, responses: Callable[[Floats], Floats]) -> None:
+        """Ask the model for the sizes that the deck leaves in doubt. Finite differences then go by them too."""
+        with suppress(BudgetSpent):
+            columns = list(self.variables.all)
+            for axis, size in measured_sizes(self.variables, self._start, responses).items():
+                column = self.variables.active[axis]
+                if not (self._settings.scaling and columns[column].scale):
+                    self._sizes[axis] = size
+                    columns[column] = replace(columns[column], scale=size)
+            self.variables = replace(self.variables, all=tuple(columns))
 
     @property
     def problem(self) -> Problem:
-        variables, (lower, upper) = self.variables, _box(self.variables)
-        start, ends = _feasible_start(variables), self._ends
-        sizes = np.where(upper - lower < np.inf, upper - lower, np.where(start != 0, np.abs(start), 1.0))
-        sizes = np.where(sizes > _WIDEST * np.maximum(np.abs(start), 1), np.maximum(np.abs(start), 1), sizes)
-        if self._settings.scaling:
-            sizes = floats([v.scale or size for v, size in zip(variables.varied, sizes, strict=True)])
+        variables, (lower, upper) = self.variables, box(self.variables)
+        ends = self._ends
         floor, ceiling = np.where(self._probits, scipy.special.ndtri(np.clip(ends, 0, 1)), ends)
         return Problem(
-            start,
+            self._start,
             lower,
             upper,
-            np.where(sizes > 0, np.abs(sizes), 1.0),
+            self._sizes,
             lambda points: self.posed(self.responses(points)),
             lambda point: self.posed_slopes(self.responses(point[None])[0], self.gradients(point)),
             floor,
             ceiling,
-            variables.linear or Linear.none(len(start)),
+            variables.linear or Linear.none(len(lower)),
             self._tolerances(),
         )
 
@@ -238,31 +247,3 @@ def _probit(probabilities: Floats) -> Floats:
 
 def _probit_slope(probabilities: Floats) -> Floats:
     return floats(np.sqrt(2 * np.pi) * np.exp(_probit(probabilities) ** 2 / 2))
-
-
-def _box(variables: Variables) -> Floats:
-    ends = floats([[v.lower, v.upper] for v in variables.varied]).T
-    return np.where(np.abs(ends) < _NO_BOUND, ends, np.array([[-np.inf], [np.inf]]))
-
-
-def _feasible_start(variables: Variables) -> Floats:
-    """The initial point, or the nearest that meets the linear constraints: a simulator may fail outside them."""
-    (lower, upper), linear = _box(variables), variables.linear
-    start = floats(np.clip([v.value for v in variables.varied], lower, upper))
-    if linear is None or ((linear.lower <= linear.matrix @ start) & (linear.matrix @ start <= linear.upper)).all():
-        return start
-    from scipy.optimize import Bounds, LinearConstraint, milp
-
-    # The variables are the point and its distances from the start.
-    eye, sizes = np.eye(len(start)), np.where((upper - lower > 0) & (upper - lower < np.inf), upper - lower, 1.0)
-    found = milp(
-        np.append(0 * start, 1 / sizes),
-        bounds=Bounds(np.append(lower, 0 * start), np.append(upper, np.full(len(start), np.inf))),
-        constraints=[
-            LinearConstraint(np.hstack([linear.matrix, 0 * linear.matrix]), linear.lower, linear.upper),
-            LinearConstraint(np.block([[eye, eye], [-eye, eye]]), np.append(start, -start)),
-        ],
-    )
-    if found.x is None:
-        raise NumericalError("the design is infeasible: no point within the bounds meets the linear constraints")
-    return floats(np.clip(found.x[: len(start)], lower, upper))

@@ -48,4 +48,5 @@ class DesignMethod(Method):
 
     def run(self, case: Case) -> DesignResult:
         design = Design(self.model, case.variables, self.settings, follows_gradients=self.search.follows_gradients)
+        design.measure_sizes(design.responses)
         return design.result(self.search.run(design, case), self.search.kind)

@@ -118,7 +118,10 @@ class RobustDesign(Method):
         model, rng = self._nested, self._seed.generator()
         moments = Moments(model, case.variables, self._request, rng)
         pool = RunPool(model.method.model, moments, self._choose, self._size, self._runs.most, rng)
-        search = RobustSearch(Design(model, case.variables, self._settings), moments, pool, self._search)
+        posed = Design(model, case.variables, self._settings)
+        with pool.reserving(self._runs.least):
+            posed.measure_sizes(pool.at_median_inputs)
+        search = RobustSearch(posed, moments, pool, self._search)
         optimum = search.run()
         design = Design(_Estimated(model, search.estimates), case.variables, self._settings)
         design.responses(floats(optimum.path))

@@ -1,5 +1,8 @@
 """Every simulation of a robust design, and the fit of those that lie in a trust region."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 import scipy
 
@@ -32,6 +35,15 @@ class RunPool:
         self.fit: RegionalFit | None = None
         self.left = budget
         self.simulations = self.dropped = self.fits = self.kept = self.reused = 0
+
+    @contextmanager
+    def reserving(self, count: int) -> Iterator[None]:
+        """Keep this many runs of the budget for later."""
+        self.left -= count
+        try:
+            yield
+        finally:
+            self.left += count
 
     def fit_region(self, region: Polytope) -> RegionalFit:
         """Keep the terms if they still serve, which takes few new runs; otherwise fill the region and choose anew."""
@@ -68,6 +80,11 @@ class RunPool:
         """
         return self._estimate(design, count, spread=(1 + max(self._moments.dimensions, 1) ** -0.5) ** 0.5)
 
+    def at_median_inputs(self, designs: Floats) -> Floats:
+        """The simulator's values from one run for each design. They count as runs, but do not join the pool."""
+        median = np.zeros((1, self._moments.dimensions))
+        return self._simulated(np.vstack([self._moments.points(design, median) for design in designs]))
+
     def is_narrow(self, region: Polytope, design: Floats, radius: float) -> bool:
         """Whether the inputs' own scatter makes up most of the region, so that a smaller one would fit no better."""
         own, swept = self._moments.points(design), self._drawn(region, 256)
@@ -96,12 +113,15 @@ class RunPool:
         pairs = zip(designs, self._normals(count), strict=True)
         return np.vstack([self._moments.points(design, normal[None]) for design, normal in pairs])
 
-    def _run(self, points: Floats, *, is_spread: bool) -> tuple[Booleans, Floats]:
-        """Return which runs succeeded, and their values."""
+    def _simulated(self, points: Floats) -> Floats:
         if len(points) > self.left:
             raise BudgetSpent
         self.left, self.simulations = self.left - len(points), self.simulations + len(points)
-        values = self._model.evaluate(points).values
+        return self._model.evaluate(points).values
+
+    def _run(self, points: Floats, *, is_spread: bool) -> tuple[Booleans, Floats]:
+        """Return which runs succeeded, and their values."""
+        values = self._simulated(points)
         kept = self._model.kept(values)
         if not kept.all() and kept.sum() < max(len(kept) / 2, 4 * (not is_spread)):
             raise NumericalError(

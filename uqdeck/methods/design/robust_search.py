@@ -55,11 +55,9 @@ class RobustSearch:
         self.estimates: dict[bytes, Estimate] = {}
 
     def run(self) -> Optimum:
-        pool, outcome, reserve = self._pool, Outcome.OUT_OF_BUDGET, self._settings.verification_runs
-        pool.left -= reserve
-        with suppress(BudgetSpent):
+        outcome = Outcome.OUT_OF_BUDGET
+        with self._pool.reserving(self._settings.verification_runs), suppress(BudgetSpent):
             outcome = self._descend()
-        pool.left += reserve
         is_feasible = self._verify(corrects=outcome is not Outcome.INFEASIBLE)
         outcome = Outcome.STALLED if is_feasible and outcome is Outcome.INFEASIBLE else outcome
         return Optimum(self.path[-1], outcome if is_feasible else Outcome.INFEASIBLE, tuple(self.path))
