@@ -68,7 +68,11 @@ class Convergence:
         downhill = -optimality.unbalanced / optimality.residual * self.iterate.lengths
         probe = self._problem.beside(self.iterate.point, PROBE * downhill[None])
         curvature = float(np.clip(2 * self._bends(probe)[0] / PROBE**2, 0, self.newton.curvature))
-        return optimality.residual <= share * (self._scale(curvature) * curvature) ** 0.5
+        if optimality.residual <= share * (self._scale(curvature) * curvature) ** 0.5:
+            return True
+        # An objective of zero allows no gain at all, so the distance to the minimum decides.
+        distance = float(np.linalg.norm(self.newton.move / self.iterate.lengths))
+        return distance <= ALLOWED_MOVE and optimality.residual <= ALLOWED_MOVE * curvature
 
     def still_fails_at(self, later: Iterate) -> bool:
         """Whether too little has changed since this test failed for another to be worth its gradients."""

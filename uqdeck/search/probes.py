@@ -97,9 +97,9 @@ class Probes:
             # A product of three or more variables is flat to second order, and changes sign with any one of them.
             moves = np.vstack([steps, np.append(self._offsets[free[0], 1], steps[1:])]) @ axes
         elif curvatures[0] > 0:
-            slopes = directions.T @ self.slopes[free]
-            if slopes @ (slopes / curvatures) / 2 > negligible:
-                newton = -directions @ (slopes / curvatures) @ axes
+            newton = -directions @ (self.slopes[free] @ directions / curvatures) @ axes
+            # A kink passes for a curvature that allows only steps shorter than the probes, and those would creep.
+            if -self.slopes @ newton / 2 > negligible and np.linalg.norm(newton) > self._step:
                 moves = np.vstack([moves, newton, newton / 4])
         rises = self._rises_at(moves)
         return np.clip(self._centre + moves[np.argmin(rises)], 0, 1) if rises.min() < 0 else None
