@@ -1,7 +1,7 @@
 """The standard errors of robust_design, on responses of normal inputs whose moments have closed forms.
 
 The design sets the inputs' means. The objective is the mean plus some deviations, and its truth is taken at whichever
-design the search reports. Every response is a bowl, which gives the search a minimum, plus a term that names its family.
+design the search reports. Each response is a bowl, which gives the search a minimum, plus its family's term.
 """
 
 from collections.abc import Callable, Iterator

@@ -87,6 +87,26 @@ def test_a_fit_that_misses_the_ripple_does_not_bias_the_statistics(folder):
     assert np.hypot(m, y) < 1
 
 
+@pytest.mark.parametrize("seed", [2, 4])
+def test_the_error_covers_the_tails_that_no_run_reached(folder, seed):
+    """As many terms as runs make the fit exact but unchecked, and so it is held constant beyond its runs."""
+    inner = "polynomial_chaos expansion_order 3 collocation_points 10 least_squares"
+    text = deck(folder, ["(x - 1)**2 + (y - 2)**2"], inner=inner, options="max_iterations 1")
+    text = text.replace("initial_point 4 -4", "initial_point 1 2").replace("seed 1", f"seed {seed}")
+    result = folder.run(text.replace("max_iterations", "trust_region initial_size 0.2 max_iterations")).method
+    m, y = place(result)
+    (error,) = result.standard_errors.values()
+    assert result.objective == pytest.approx((m - 1) ** 2 + 0.25 + (y - 2) ** 2, abs=2 * error)
+    assert error < 0.01
+
+
+def test_a_short_step_in_a_small_region_is_not_convergence(folder):
+    options = "convergence_tolerance 0.01 trust_region initial_size 0.001"
+    result = folder.run(deck(folder, ["x*x + y*y"], options=options)).method
+    assert result.converged
+    assert place(result) == pytest.approx([0, 0], abs=0.1)
+
+
 def test_an_infeasible_problem_says_so(folder):
     mapping = "1 0 0 0 secondary_response_mapping 0 0 1 0"
     result = folder.run(deck(folder, ["x + y", "x*x + y*y - 0.1"], constraint=BOUNDED, mapping=mapping)).method

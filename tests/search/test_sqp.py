@@ -1,5 +1,7 @@
 """Expected optima are from Hock and Schittkowski (1981) or closed forms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -148,3 +150,30 @@ def test_a_start_beside_the_optimum_converges(offset, least):
     optimum = minimise(posed(bowl, [1 + offset, 1 - offset], slopes=forward), SqpSettings())
     assert optimum.outcome is Outcome.CONVERGED
     assert bowl(*optimum.point)[0] - least < 1e-3
+
+
+def test_a_steep_start_does_not_make_a_later_slope_look_small():
+    """Problem 64 starts where the slope is 1e4 times that near its minimum, which lies 200 sizes away."""
+
+    def hs64(a, b, c):
+        return [5 * a + 50000 / a + 20 * b + 72000 / b + 10 * c + 144000 / c, 4 / a + 32 / b + 120 / c]
+
+    problem = replace(posed(hs64, [1, 1, 1], 1e-5, INF, floor=[-INF], ceiling=[1]), sizes=np.ones(3))
+    optimum = minimise(problem, SqpSettings())
+    assert optimum.outcome is Outcome.CONVERGED
+    assert hs64(*optimum.point)[0] == pytest.approx(6299.842428, rel=1e-4)
+
+
+def test_a_wall_at_the_start_does_not_hide_a_shallow_bowl():
+    problem = posed(lambda x, y: [1 + np.exp(-20 * x) + (x - 3) ** 2 + 0.01 * (y - 2) ** 2], [-1.5, -8])
+    optimum = minimise(problem, SqpSettings())
+    assert optimum.outcome is Outcome.CONVERGED
+    assert optimum.point == pytest.approx([3, 2], abs=0.1)
+
+
+@pytest.mark.parametrize("size", [1e-6, 1e-12])
+def test_a_variable_whose_size_is_far_too_small_is_still_moved(size):
+    problem = posed(lambda x, y: [1 + (x - 1) ** 2 + (y - 2) ** 2], [0, size], -INF, INF)
+    optimum = minimise(replace(problem, sizes=np.array([1, size])), SqpSettings())
+    assert optimum.outcome is Outcome.CONVERGED
+    assert optimum.point == pytest.approx([1, 2], abs=1e-2)

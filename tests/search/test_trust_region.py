@@ -70,3 +70,10 @@ def test_constraints_that_cannot_be_met_are_reported():
 def test_too_few_iterations_are_reported():
     truth = problem(rosenbrock, [-1.2, 1])
     assert minimise(truth, tangent(truth), replace(TAYLOR, most_iterations=3)).outcome is Outcome.OUT_OF_BUDGET
+
+
+def test_a_steep_start_does_not_make_a_later_slope_look_small():
+    truth = problem(lambda x, y: [1 + np.exp(-15 * x) + (x - 1) ** 2 + (y + 1) ** 2], [-1.9, 1.5])
+    found = minimise(truth, tangent(truth), TAYLOR)
+    assert found.outcome is Outcome.CONVERGED
+    assert found.point == pytest.approx([1, -1], abs=1e-2)

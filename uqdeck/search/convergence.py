@@ -21,6 +21,10 @@ _SHORTEST_DIFFERENCE, _LONGEST_DIFFERENCE = 1e-5, 3e-3
 _DIFFERENCE_GAIN = 30
 _MOST_DIRECTIONS = 10
 _TRIAL_SHARES = 4.0 ** -np.arange(6)
+# A variable is faint if its slopes are under this share of the others'. Its steps end where they would gain so many
+# tolerances.
+_FAINT, _FAINT_GAIN = 1e-3, 100
+_FAINT_STEPS = 10.0 ** np.arange(-1, 16)
 # An objective under this share of its own variation counts as zero.
 _ZERO = 1e-8
 # The gain is only an estimate, so it must be this far under the tolerance.
@@ -86,25 +90,14 @@ class Convergence:
             if share * (2 - share) * newton.gain <= self.negligible:
                 break
             point = self._problem.inside(iterate.point + share * newton.move)
-            values = self._problem.values(point[None])[0]
-            if np.isfinite(values).all() and (iterate.values - values) @ iterate.weights > self.negligible:
+            if self._fall_to(point) > self.negligible:
                 return point
         return None
 
-    def way_off_saddle(self, path: Sequence[Iterate]) -> Floats | None:
-        """A start on a plane of symmetry stays on it, and may end on a saddle. Probe the directions never tried."""
-        end = self.iterate
-        seen = [*(iterate.point - end.point for iterate in path), *end.slopes[1:][end.optimality.multipliers != 0]]
-        directions = unexplored(floats(seen), len(end.point))
-        if not len(directions):
-            return None
-        if len(directions) > 1:
-            # A product of variables is flat along each of them.
-            directions = np.vstack([directions, directions.sum(axis=0), directions[0] - directions[1:].sum(axis=0)])
-        points = self._problem.beside(end.point, PROBE * directions)
-        falls = -self._bends(points)
-        worth = PROBE**2 * NOISY_BALANCE * max(self._scale(self.newton.curvature), self._slope)
-        return points[np.argmax(falls)] if falls.max() > worth else None
+    def unexplored_way_down(self, path: Sequence[Iterate]) -> Floats | None:
+        """A lower point in a direction that the search had no reason to take."""
+        lower = self._way_off_saddle(path)
+        return self._way_along_faint_variable(path) if lower is None else lower
 
     @cached_property
     def newton(self) -> NewtonStep:
@@ -143,6 +136,49 @@ class Convergence:
     def variation(self) -> float:
         """How much the objective changes over one length about the point."""
         return self._slope + self.newton.curvature / 2
+
+    def _way_along_faint_variable(self, path: Sequence[Iterate]) -> Floats | None:
+        """A variable that starts at 1e-6 may matter over a distance of 1, and then all its slopes look faint.
+
+        Such a variable takes longer and longer steps downhill, for as long as the Lagrangian does not rise.
+        """
+        end, problem = self.iterate, self._problem
+        slopes = np.max([np.abs(iterate.slopes[: -len(end.point)]) for iterate in path], axis=0) * end.lengths
+        is_faint = (slopes <= _FAINT * slopes.max(axis=1, keepdims=True)).all(axis=0)
+        unbalanced = end.weights @ end.slopes * end.lengths
+        is_free = end.optimality.multipliers[-len(end.point) :] == 0
+        for axis in np.flatnonzero(is_faint & is_free & (unbalanced != 0)):
+            downhill = -np.sign(unbalanced[axis]) * end.lengths * np.eye(len(end.point))[axis]
+            farthest = min(_FAINT_GAIN * self.negligible / abs(unbalanced[axis]), _FAINT_STEPS[-1])
+            farthest *= self._room(farthest * downhill)
+            for distance in _FAINT_STEPS[farthest >= _FAINT_STEPS]:
+                point = problem.inside(end.point + distance * downhill)
+                fall = self._fall_to(point)
+                if fall > self.negligible:
+                    return point
+                if fall < 0:
+                    break
+        return None
+
+    def _fall_to(self, point: Floats) -> float:
+        """How much lower the Lagrangian is at a point. Where the model has no answer, it is infinitely higher."""
+        values = self._problem.values(point[None])[0]
+        return float((self.iterate.values - values) @ self.iterate.weights) if np.isfinite(values).all() else -np.inf
+
+    def _way_off_saddle(self, path: Sequence[Iterate]) -> Floats | None:
+        """A start on a plane of symmetry stays on it, and may end on a saddle. Probe the directions never tried."""
+        end = self.iterate
+        seen = [*(iterate.point - end.point for iterate in path), *end.slopes[1:][end.optimality.multipliers != 0]]
+        directions = unexplored(floats(seen), len(end.point))
+        if not len(directions):
+            return None
+        if len(directions) > 1:
+            # A product of variables is flat along each of them.
+            directions = np.vstack([directions, directions.sum(axis=0), directions[0] - directions[1:].sum(axis=0)])
+        points = self._problem.beside(end.point, PROBE * directions)
+        falls = -self._bends(points)
+        worth = PROBE**2 * NOISY_BALANCE * max(self._scale(self.newton.curvature), self._slope)
+        return points[np.argmax(falls)] if falls.max() > worth else None
 
     def _scale(self, curvature: float) -> float:
         return objective_scale(self.iterate.values[0], self._slope + curvature / 2)

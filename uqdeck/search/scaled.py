@@ -38,7 +38,7 @@ class Iterate:
 
 
 def lengths_at(point: Floats) -> Floats:
-    """The distances that matter at a point. A variable that has gone many sizes from its start has outgrown its size."""
+    """The distances that matter at a point. A variable that has gone far from its start has outgrown its size."""
     return np.maximum(np.abs(point), 1)
 
 

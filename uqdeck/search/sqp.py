@@ -102,7 +102,7 @@ class _Search:
                 # SLSQP also fails on a scale that it has outgrown, so noise is blamed only when a fresh run fails too.
                 is_stuck = abs(start.values[0] - end.values[0]) <= test.negligible
                 if lower is None and (test.is_reached or (is_stuck and test.is_reached_but_for_noise())):
-                    lower = test.way_off_saddle(self._path) if looks_on else None
+                    lower = test.unexplored_way_down(self._path) if looks_on else None
                     if lower is None:
                         return Outcome.CONVERGED
                 if lower is not None:
