@@ -88,3 +88,8 @@ def test_the_short_column_under_uncertainty(tmp_path, as_probability):
         path.write_text(text.replace("upper_bounds = inf", "upper_bounds = 0.0062097"))
     # Kuschel and Rackwitz (1997).
     assert design(uqdeck.run(path, directory=tmp_path)) == pytest.approx([8.668, 25], abs=2e-3)
+
+
+def test_the_place_where_forward_differences_vanish_is_not_the_optimum(folder):
+    result = folder.run(deck("rosenbrock", TAYLOR, "numerical_gradients", options="max_iterations 500"))
+    assert design(result) == pytest.approx([1, 1], abs=1e-2)

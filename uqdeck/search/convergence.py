@@ -19,7 +19,7 @@ PROBE = 1e-2
 _SHORTEST_DIFFERENCE, _LONGEST_DIFFERENCE = 1e-5, 3e-3
 # A gradient is taken where the slope alone would have gained this many tolerances.
 _DIFFERENCE_GAIN = 30
-_MOST_DIRECTIONS = 10
+_MOST_DIRECTIONS = 6
 _TRIAL_SHARES = 4.0 ** -np.arange(6)
 # A variable is faint if its slopes are under this share of the others'. Its steps end where they would gain so many
 # tolerances.

@@ -1,5 +1,6 @@
 """What a global design search has seen, and the local searches that finish it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -20,10 +21,11 @@ _POLISH = SqpSettings(tolerance=1e-6)
 
 
 class Survey:
-    """`points` are in the unit box of `region`, and `values` are the problem's there."""
+    """`points` are in the unit box of `region`, and `values` are the problem's there. `sharpen` is as for SQP."""
 
-    def __init__(self, problem: Problem, budget: int) -> None:
+    def __init__(self, problem: Problem, budget: int, sharpen: Callable[[], bool] = bool) -> None:
         self.problem, self.region = problem, Polytope(problem)
+        self._sharpen = sharpen
         self.points: Floats = np.empty((0, self.region.dimensions))
         self.values: Floats = np.empty((0, 1 + len(problem.floor)))
         self.left = budget - min(int(_POLISH_SHARE * budget), _MOST_FOR_POLISH)
@@ -80,7 +82,7 @@ class Survey:
             return False
         self._polished.append(point)
         try:
-            optimum = minimise(replace(self.problem, start=self._natives[row]), _POLISH)
+            optimum = minimise(replace(self.problem, start=self._natives[row]), _POLISH, self._sharpen)
         except NumericalError:
             if not np.isfinite(self.problem.values(self._natives[row][None])).all():
                 raise

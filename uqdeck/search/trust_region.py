@@ -54,12 +54,18 @@ class TrustSettings:
     verifies: bool = False
 
 
-def minimise(truth: Problem, approximate: Callable[[Region], Problem], settings: TrustSettings) -> Optimum:
+def minimise(
+    truth: Problem,
+    approximate: Callable[[Region], Problem],
+    settings: TrustSettings,
+    sharpen: Callable[[], bool] = bool,
+) -> Optimum:
     """Only the `values` and `slopes` of an approximation are used, shifted to the truth's values at the centre.
 
     Every point of the answer was evaluated by the truth. Either function may raise `BudgetSpent`.
+    `sharpen` makes the truth's slopes more accurate from then on, and says whether it could.
     """
-    return _Search(truth, approximate, settings).run()
+    return _Search(truth, approximate, settings).run(sharpen)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,10 +102,10 @@ class _Search:
         self._variation = np.inf  # Of the objective, where a test of convergence last measured it.
         self._tested: tuple[Floats, Convergence] | None = None
 
-    def run(self) -> Optimum:
+    def run(self, sharpen: Callable[[], bool]) -> Optimum:
         require_finite_start(self._values)
         try:
-            outcome = self._converge()
+            outcome = self._converge(sharpen)
         except BudgetSpent:
             outcome = Outcome.OUT_OF_BUDGET
         path = tuple(point for point, _ in self._path)
@@ -109,13 +115,15 @@ class _Search:
             return Optimum(min(feasible, key=lambda step: step[1][0])[0], outcome, path)
         return Optimum(min(self._path, key=lambda step: self._violation(step[1]))[0], Outcome.INFEASIBLE, path)
 
-    def _converge(self) -> Outcome:
+    def _converge(self, sharpen: Callable[[], bool]) -> Outcome:
         self._descend()
-        if self._settings.verifies and not self._matches:
-            self._matches = True
+        # Forward differences vanish beside the optimum and not on it, so the search ends on better slopes.
+        if self._settings.verifies and (sharpen() or not self._matches):
+            self._learns = self._learns or not self._matches
+            self._matches, self._tested, self._left = True, None, None
             self._take_slopes(self._truth.slopes(self._centre))
             if not self._is_stationary(self._settings.tolerance**0.5):
-                self._size, self._learns = max(self._size, max(self._settings.initial_size) / 16), True
+                self._size = max(self._size, max(self._settings.initial_size) / 16)
                 self._descend()
         return Outcome.CONVERGED if self._is_optimal() and self._is_feasible(self._values) else Outcome.STALLED
 

@@ -32,7 +32,9 @@ def build(setting: Setting, context: Context) -> DesignMethod:
         if target is not None and model.responses.primary == 1 and goals and not goals.least_squares:
             # The target is in the objective's own sense and units.
             posed = float(design.posed(np.full((1, len(model.responses)), target))[0, 0])
-        return minimise_by_division(Survey(design.problem, budget), DirectSettings(target=posed, **given))
+        return minimise_by_division(
+            Survey(design.problem, budget, design.sharpen), DirectSettings(target=posed, **given)
+        )
 
     least = min(2 * len(model.variables.active) + 1, budget)
     cost = Cost(least, budget * model.evaluations_for(model.request(VALUE | GRADIENT)))

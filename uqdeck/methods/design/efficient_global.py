@@ -32,7 +32,7 @@ def build(setting: Setting, context: Context) -> DesignMethod:
     budget = setting["max_function_evaluations"].value
 
     def run(design: Design, case: Case) -> Optimum:
-        survey = Survey(design.problem, budget)
+        survey = Survey(design.problem, budget, design.sharpen)
         if imported:
             runs = imported.serving(case.variables)
             survey.adopt(runs.points[:, case.variables.active], design.posed(runs.values))

@@ -108,7 +108,7 @@ class _TrustRegionMethod(DesignMethod):
         return replace(plan, simulations=cost, children=(*plan.children, cheap))
 
     def _search(self, design: Design, case: Case) -> Optimum:
-        return minimise(design.problem, _Approximator(design, self._scheme), self._trust)
+        return minimise(design.problem, _Approximator(design, self._scheme), self._trust, design.sharpen)
 
 
 def build(setting: Setting, context: Context) -> DesignMethod:
