@@ -125,7 +125,8 @@ class _Search:
             if not self._is_stationary(self._settings.tolerance**0.5):
                 self._size = max(self._size, max(self._settings.initial_size) / 16)
                 self._descend()
-        return Outcome.CONVERGED if self._is_optimal() and self._is_feasible(self._values) else Outcome.STALLED
+        is_converged = self._is_optimal(share=np.inf) and self._is_feasible(self._values)
+        return Outcome.CONVERGED if is_converged else Outcome.STALLED
 
     def _descend(self) -> None:
         settings, idle = self._settings, 0
@@ -151,13 +152,14 @@ class _Search:
     def _has_settled(self, idle: int) -> bool:
         """Small gains are borne for longer while the truth's slopes show that this is no optimum."""
         patience = self._settings.patience
-        return idle >= 3 * patience or (idle >= patience and self._is_optimal())
+        share = max(NOISY_BALANCE, self._settings.tolerance**0.5)
+        return idle >= 3 * patience or (idle >= patience and self._is_optimal(share))
 
-    def _is_optimal(self) -> bool:
+    def _is_optimal(self, share: float) -> bool:
         if not self._matches:
             return True
         self._take_slopes(self._truth.slopes(self._centre))
-        return self._is_stationary(max(NOISY_BALANCE, self._settings.tolerance**0.5))
+        return self._is_stationary(share)
 
     def _step(self, local: _Local, region: Region, proposal: Optimum, expected: Floats) -> bool:
         """Try the proposal, resize the region, and say whether the centre has moved."""
@@ -280,7 +282,7 @@ class _Search:
     def _is_stationary(self, share: float) -> bool:
         """The test costs gradients, so it waits until no more than this `share` of a typical slope is unbalanced."""
         test, steepest = self._test(), float(self._steepest[0])
-        typical = max(test.iterate.steepness[0], (objective_scale(self._values[0], steepest) * steepest) ** 0.5)
+        typical = max(float(test.iterate.steepness[0]), (objective_scale(self._values[0], steepest) * steepest) ** 0.5)
         if not self._is_feasible(self._values) or test.iterate.optimality.residual > share * typical:
             return False
         self._variation = test.variation
