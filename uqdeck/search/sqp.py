@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from uqdeck.arrays import Booleans, Floats
+from uqdeck.arrays import Booleans, Floats, floats
 from uqdeck.deferred import dataclass
 from uqdeck.errors import NumericalError
 from uqdeck.search.archive import BudgetSpent
@@ -187,7 +187,7 @@ class _Search:
     def _margins(self, start: Iterate) -> Floats:
         """How far inside each constraint to aim. Where two meet in a cusp, the usual margin would cost too much."""
         prices = np.abs(start.optimality.multipliers) * start.steepness[1:] / (start.steepness[0] or 1.0)
-        return MARGIN / np.maximum(prices, 1) ** 2
+        return floats(MARGIN / np.maximum(prices, 1) ** 2)
 
     def _tried(self, point: Floats) -> Floats:
         """The values at a point of a line search, which ends the run once it has shrunk to the noise."""
@@ -197,7 +197,7 @@ class _Search:
             move = np.linalg.norm(point - self._path[-1].point)
             if move < (_NOISE_MOVE if self._trials > 2 else _ROUND_OFF_MOVE):
                 raise _Ended
-        return self._scaled.values(point[None])[0]
+        return floats(self._scaled.values(point[None])[0])
 
     def _is_done(self) -> bool:
         last, scaled = self._path[-1], self._scaled
