@@ -18,6 +18,10 @@ def coverage(estimates, truth):
     return np.mean([e.lower <= truth <= e.upper for e in estimates])
 
 
+def sampled(scheme, limit_state, start, rng, **options):
+    return ImportanceSampler(scheme, **options).around(limit_state, start, rng).sample.estimate()
+
+
 def generators(count):
     return map(np.random.default_rng, range(count))
 
@@ -32,21 +36,22 @@ def test_counted_intervals_are_clopper_and_pearsons():
 @pytest.mark.parametrize("index", [4.75, 0.1, -3.0])
 def test_importance_sampling_covers_the_truth_on_either_side(scheme, index):
     start = np.full((1, 4), index / 2)
-    found = [ImportanceSampler(scheme).estimate(plane(index), start, rng) for rng in generators(20)]
+    found = [sampled(scheme, plane(index), start, rng) for rng in generators(20)]
     assert coverage(found, ndtr(-index)) >= 0.9
     assert np.mean([min(e.probability, 1 - e.probability) for e in found]) == approx(ndtr(-abs(index)), rel=0.03)
 
 
 def test_the_multimodal_scheme_finds_both_regions_from_the_origin():
-    sampler = ImportanceSampler(Scheme.MULTIMODAL)
-    found = [sampler.estimate(lambda u: 4.5 - np.abs(u[:, 0]), np.zeros((1, 3)), rng) for rng in generators(20)]
+    found = [
+        sampled(Scheme.MULTIMODAL, lambda u: 4.5 - np.abs(u[:, 0]), np.zeros((1, 3)), rng) for rng in generators(20)
+    ]
     assert coverage(found, 2 * ndtr(-4.5)) >= 0.9
     assert max(e.relative_error for e in found) <= 0.1
 
 
 def test_a_quantile_far_out():
     sampler = ImportanceSampler(Scheme.ADAPTIVE)
-    sample = sampler.sample(plane(0), np.zeros((1, 3)), np.random.default_rng(1), probability=ndtr(-5))
+    sample = sampler.around(plane(0), np.zeros((1, 3)), np.random.default_rng(1), ndtr(-5)).sample
     assert sample.quantile(ndtr(-5)) == approx(-5, abs=0.02)
 
 
@@ -58,8 +63,8 @@ def test_subset_simulation_in_many_dimensions():
 
 def test_a_level_out_of_reach_has_no_hits():
     rng, bowl = np.random.default_rng(1), lambda u: 1 + u[:, 0] ** 2
-    sampled = ImportanceSampler(Scheme.ADAPTIVE).estimate(bowl, np.ones((1, 1)), rng)
-    for found in (sampled, subset_simulation(bowl, 1, 500, rng).estimate):
+    weighed = sampled(Scheme.ADAPTIVE, bowl, np.ones((1, 1)), rng)
+    for found in (weighed, subset_simulation(bowl, 1, 500, rng).estimate):
         assert (found.probability, found.hits) == (0, 0)
         assert found.upper > 0
 

@@ -19,12 +19,15 @@ LEAST_PROBABILITY = 1e-15  # Doubles no longer tell the tail of a bounded variab
 class Subsets:
     """`points` are spread as the failures are. If none was found, they are the nearest, and the estimate has no hits.
 
-    `threshold` is the margin that the estimate belongs to: 0, unless a `probability` was sought.
+    `threshold` is the margin that the estimate belongs to: 0, unless a `probability` was sought. The last stage,
+    of which `points` are a part, has `stage_points` and `stage_margins`.
     """
 
     estimate: Estimate
     points: Floats
     threshold: float
+    stage_points: Floats
+    stage_margins: Floats
 
 
 def subset_simulation(
@@ -58,7 +61,7 @@ def subset_simulation(
         estimate = _estimate(reached * float(failed.mean()), roots[failed], samples, evaluations)
     else:
         estimate = Estimate(0.0, 0.0, _estimate(reached, roots, samples, evaluations).upper, evaluations, 0)
-    return Subsets(estimate, points[kept], goal)
+    return Subsets(estimate, points[kept], goal, points, margins)
 
 
 def _chains(

@@ -10,10 +10,10 @@ import scipy
 from uqdeck.arrays import Floats, floats
 from uqdeck.deferred import dataclass
 from uqdeck.methods.levels import Confidence, Level, Question, StatisticsRequest, SystemLevel
-from uqdeck.methods.rare.refinement import estimate_doubts
+from uqdeck.methods.rare.refinement import Advice, estimate_warnings, precision_warnings, region_warning
 from uqdeck.methods.summaries import ResponseSummary
 from uqdeck.probability.rare import Estimate, system_margins
-from uqdeck.probability.rare_importance import WeightedSample
+from uqdeck.probability.rare_importance import Sampled
 from uqdeck.probability.rare_subset import LEAST_PROBABILITY
 
 Summary = TypeVar("Summary", bound=ResponseSummary)
@@ -55,29 +55,34 @@ class Event:
 
 @dataclass(frozen=True)
 class Finding:
-    """The `estimate` belongs to the margin `threshold`. Where that was sought, `span` is its 95% interval."""
+    """The `estimate` belongs to the margin `threshold`. Where that was sought, `span` is its 95% interval.
+
+    If `unfinished`, there were signs of more regions of failure than were sampled.
+    """
 
     estimate: Estimate
     threshold: float = 0.0
     span: tuple[float, float] = (0.0, 0.0)
     simulations: int | None = None
     settled: bool | None = None
+    unfinished: bool = False
 
     @classmethod
-    def of(cls, sample: WeightedSample, probability: float | None, blur: float = 0.0) -> "Finding":
+    def of(cls, sampled: Sampled, blur: float = 0.0) -> "Finding":
         """The intervals allow for every margin being off by `blur`."""
+        sample, probability = sampled.sample, sampled.sample.probability
         if probability is None:
             estimate = sample.estimate()
             if blur:
                 lower, upper = sample.estimate(-blur).lower, sample.estimate(blur).upper
                 estimate = replace(estimate, lower=min(lower, estimate.lower), upper=max(upper, estimate.upper))
-            return cls(estimate)
-        threshold = sample.quantile(probability)
+            return cls(estimate, unfinished=sampled.unfinished)
+        threshold = sample.threshold
         found = sample.share(sample.margins <= threshold)
         least, most = (sample.quantile(probability * found.probability / end) for end in (found.upper, found.lower))
         if least == sample.margins.min() and (sample.margins == least).sum() == 1:
             least = -np.inf
-        return cls(found, threshold, (least - blur, most + blur))
+        return cls(found, threshold, (least - blur, most + blur), unfinished=sampled.unfinished)
 
 
 def events_of(request: StatisticsRequest, pilot: Floats) -> Iterator[Event]:
@@ -121,9 +126,8 @@ def refined(
     request: StatisticsRequest,
     plain: Mapping[str, Summary],
     findings: Sequence[tuple[Event, Finding]],
-    fix: str = "raise refinement_samples",
+    advice: Advice,
 ) -> Refined[Summary]:
-    """`fix` is the advice for a rough estimate."""
     own = {(event.responses[0], event.row): (event, found) for event, found in findings if not event.is_system}
     responses, statistics, warnings = dict[str, Summary](), list[float](), list[str]()
     for k, (name, summary) in enumerate(plain.items()):
@@ -133,7 +137,7 @@ def refined(
             if (k, row) in own:
                 confidence.append(answer := _confidence(question, *own[k, row]))
                 levels[row] = Level(**{question.given: question.value, question.wanted: answer.value})
-                warnings += _doubts(*own[k, row], f"'{name}' at {at}", fix)
+                warnings += _warnings(*own[k, row], f"'{name}' at {at}", advice)
             elif question.needs_samples:
                 confidence.append(next(c for c in summary.confidence or () if c.question == question))
                 warnings.append(f"no sample can resolve '{name}' at {at}; the most extreme plain sample stands for it")
@@ -144,7 +148,7 @@ def refined(
         if event.is_system:
             question = Question("system level", event.row + 1, system[event.row].wanted)
             system[event.row] = replace(system[event.row], joint=_confidence(question, event, found))
-            warnings += _doubts(event, found, f"the system at its level {event.row + 1}", fix)
+            warnings += _warnings(event, found, f"the system at its level {event.row + 1}", advice)
     statistics += [row.independent for row in system]
     return Refined(responses, tuple(system) or None, floats(statistics), tuple(warnings))
 
@@ -161,13 +165,17 @@ def _confidence(question: Question, event: Event, found: Finding) -> Confidence:
     return replace(answer, simulations=found.simulations, settled=found.settled)
 
 
-def _doubts(event: Event, found: Finding, subject: str, fix: str) -> Iterator[str]:
+def _warnings(event: Event, found: Finding, subject: str, advice: Advice) -> Iterator[str]:
     if found.settled is False:
         yield (
             f"the hybrid estimate of {subject} had not settled when its simulations ran out, so even its interval may "
             "be too narrow; raise max_simulations, or the order of the expansion"
         )
+    if found.unfinished:
+        yield region_warning(subject)
     if event.probability is None:
-        yield from estimate_doubts(found.estimate.complement if event.flipped else found.estimate, subject, fix)
-    elif not np.isfinite(found.span).all():
-        yield f"the samples do not reach far enough to resolve {subject}; {fix}"
+        yield from estimate_warnings(found.estimate.complement if event.flipped else found.estimate, subject, advice)
+    elif np.isfinite(found.span).all():
+        yield from precision_warnings(found.estimate, subject, advice)
+    else:
+        yield f"the samples do not reach far enough to resolve {subject}; {advice.fix}"

@@ -16,7 +16,8 @@ from uqdeck.arrays import Floats, Integers, floats
 from uqdeck.deferred import dataclass
 from uqdeck.methods.rare.events import Event, Finding
 from uqdeck.methods.rare.locating import Located, locate
-from uqdeck.probability.rare_importance import ImportanceSampler, Scheme, WeightedSample
+from uqdeck.probability.rare_importance import ImportanceSampler, Scheme
+from uqdeck.probability.rare_sample import WeightedSample
 from uqdeck.search.gaussian_process import GaussianProcess, first_guess, matern
 
 _LEAST_BATCH = 10
@@ -91,7 +92,7 @@ class Hybrid:
     def _is_settled(self, located: Located, blur: float) -> bool:
         """Even if the errors all had one sign, they would move the probability by less than the tolerance."""
         sample, threshold = located.sample, located.finding().threshold
-        if located.probability is not None and (sample.margins == threshold).sum() > 1:
+        if sample.probability is not None and (sample.margins == threshold).sum() > 1:
             # A quantile of discrete variables holds probability itself, which no accuracy would put to one side.
             return blur <= self._tolerance * float(sample.margins.std())
         gaps = sample.margins - threshold

@@ -7,28 +7,41 @@ import numpy as np
 from uqdeck.deferred import dataclass
 from uqdeck.methods.rare.events import Finding
 from uqdeck.probability.rare import LimitState
-from uqdeck.probability.rare_importance import ImportanceSampler, Scheme, WeightedSample, regions
+from uqdeck.probability.rare_importance import ImportanceSampler, Sampled, Scheme, with_round
+from uqdeck.probability.rare_mixture import Mixture
+from uqdeck.probability.rare_regions import Clues, fit_regions
+from uqdeck.probability.rare_sample import WeightedSample
 from uqdeck.probability.rare_subset import Subsets, subset_simulation
 
 STAGE_SAMPLES = 2000
-_TRIAL = ImportanceSampler(Scheme.MULTIMODAL, 2000, rounds=3)
+_TRIAL = ImportanceSampler(Scheme.MULTIMODAL, 2000, rounds=4)
 _CHAIN_MEMORY = 5  # About this many points of a chain are worth one independent point.
 
 
 @dataclass(frozen=True, eq=False)
 class Located:
     subsets: Subsets
-    sample: WeightedSample
-    probability: float | None
+    sampled: Sampled
+
+    @property
+    def sample(self) -> WeightedSample:
+        return self.sampled.sample
 
     def finding(self, blur: float = 0.0) -> Finding:
-        """Subset simulation's own estimate stands where it is the sharper, as for a failure that has no centre."""
-        found, other = Finding.of(self.sample, self.probability, blur), self.subsets.estimate
-        if self.probability is not None or (blur and found.estimate.hits):
+        """Subset simulation's own estimate stands where it is the sharper, as for a failure that has no centre.
+
+        Its interval knows nothing of a region that its chains lost, so it never stands against signs of one.
+        """
+        found, chained = Finding.of(self.sampled, blur), self.subsets.estimate
+        weighed = found.estimate
+        if self.sample.probability is not None or (blur and weighed.hits):
             return found
-        if other.hits:
-            return Finding(other) if other.relative_error < found.estimate.relative_error else found
-        return found if found.estimate.hits or blur else Finding(replace(found.estimate, upper=other.upper))
+        if not chained.hits:
+            return found if weighed.hits or blur else replace(found, estimate=replace(weighed, upper=chained.upper))
+        has_lost = weighed.hits and (len(self.sampled.probable_points) or weighed.probability > chained.upper)
+        if chained.relative_error < weighed.relative_error and not has_lost:
+            return replace(found, estimate=chained)
+        return found
 
 
 def locate(
@@ -40,11 +53,13 @@ def locate(
     stage_samples: int = STAGE_SAMPLES,
 ) -> Located:
     subsets = subset_simulation(limit_state, dimensions, stage_samples, rng, probability)
-    centres, shares = regions(subsets.points, np.ones(len(subsets.points)), memory=_CHAIN_MEMORY)
-    if sampler.scheme is Scheme.FIXED and subsets.estimate.hits:
-        # The few chains give rough centres, and this sampler will not move them. Its samples are free.
-        trial = _TRIAL.sample(limit_state, centres, rng, shares=shares, probability=probability)
-        threshold = 0.0 if probability is None else trial.quantile(probability)
-        centres, shares = _TRIAL.centres(trial.points, trial.margins - threshold, trial.weights, rng)
-    sample = sampler.sample(limit_state, centres, rng, shares=shares, probability=probability)
-    return Located(subsets, sample, probability)
+    clues = Clues(subsets.stage_points, subsets.stage_margins, subsets.points[:0])
+    regions = fit_regions(subsets.points, np.ones(len(subsets.points)), clues, memory=_CHAIN_MEMORY)
+    nothing = WeightedSample.empty(dimensions, probability)
+    if sampler.is_adaptive:
+        return Located(subsets, sampler.continued(limit_state, nothing, regions, rng))
+    # The few chains give rough centres, and this sampler will not move them. Its samples are free.
+    trial = _TRIAL.continued(limit_state, nothing, regions, rng)
+    regions = _TRIAL.regions(trial.sample, rng, trial.probable_points)
+    sample = with_round(nothing, limit_state, Mixture.over(regions, sampler.samples), rng)
+    return Located(subsets, replace(trial, sample=sample))

@@ -1,6 +1,6 @@
 """importance_sampling: a Latin hypercube, and then samples around the failures of each level."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from uqdeck.methods.level_settings import read_statistics, with_system
 from uqdeck.methods.levels import StatisticsRequest, SystemLevel
 from uqdeck.methods.rare.events import Event, Finding, events_of, refined
 from uqdeck.methods.rare.locating import locate
-from uqdeck.methods.rare.refinement import read_sampler, require_tails
+from uqdeck.methods.rare.refinement import Advice, read_sampler, require_tails
 from uqdeck.methods.sampling.design import Inputs, sampled_distribution
 from uqdeck.methods.summaries import ResponseSummary
 from uqdeck.models.method import Case, Method, Result
@@ -22,7 +22,9 @@ from uqdeck.models.model import Cost, Model, Plan
 from uqdeck.models.variables import Role, Variables
 from uqdeck.probability.designs import latin_hypercube
 from uqdeck.probability.nataf import normal_factor
-from uqdeck.probability.rare_importance import ImportanceSampler, Scheme, WeightedSample
+from uqdeck.probability.rare import LimitState
+from uqdeck.probability.rare_importance import ImportanceSampler, Scheme
+from uqdeck.probability.rare_sample import WeightedSample
 from uqdeck.text import counted, either
 
 _MOST_STAGES = 16  # Of subset simulation, each of which gains a factor of ten.
@@ -42,14 +44,31 @@ class ImportanceResult(Result):
 
 
 class _Runs:
-    """The model over normal points, for one case. It keeps the values of every batch."""
+    """The model over normal points, for one case. It keeps every batch, as later levels use the same runs."""
 
     def __init__(self, model: Model, variables: Variables) -> None:
-        self._model, self._inputs, self.values = model, _inputs(variables), list[Floats]()
+        self._model, self._inputs = model, _inputs(variables)
+        self._batches: list[tuple[Floats, Floats]] = []
 
     def __call__(self, normal: Floats) -> Floats:
-        self.values.append(self._model.finite_values(self._inputs.points(self._inputs.correlated(normal))))
-        return self.values[-1]
+        values = self._model.finite_values(self._inputs.points(self._inputs.correlated(normal)))
+        self._batches.append((normal, values))
+        return values
+
+    def __len__(self) -> int:
+        return sum(len(values) for _, values in self._batches)
+
+    def limit_state(self, event: Event) -> LimitState:
+        return lambda normal: event.margins(self(normal))
+
+    def values_of(self, sample: WeightedSample) -> Floats:
+        """The responses at its points. Its rounds are among the batches, in order, with those of scouts between."""
+        values, start = [], 0
+        for normal, batch in self._batches:
+            if np.array_equal(normal, sample.points[start : start + len(normal)]):
+                values.append(batch)
+                start += len(normal)
+        return np.vstack(values)
 
 
 @dataclass(eq=False)
@@ -78,7 +97,7 @@ class ImportanceMethod(Method):
 
     def plan(self) -> Plan:
         model, levels = self.model.plan(), sum(map(len, self.request.questions))
-        levels += len(self.request.system_questions) * self.by_subsets
+        levels += len(self.request.system_questions)
         each = Cost(self.sampler.samples, self.sampler.most_samples + self.by_subsets * _MOST_STAGES * self.samples)
         size = Cost(self.samples + levels * each.least, self.samples + levels * each.most)
         details = (
@@ -95,45 +114,34 @@ class ImportanceMethod(Method):
         if self.by_subsets:
             findings = [self._by_subsets(event, runs, normal.shape[1], rng) for event in events]
         else:
-            findings = self._pooled(events, runs, WeightedSample.plain(normal, pilot[:, 0]), rng)
+            findings = list(self._pooled(events, runs, WeightedSample.plain(normal, pilot[:, 0]), rng))
         plain = {name: self._plain(k, pilot[:, k]) for k, name in enumerate(self.model.responses.names)}
-        fix = "raise refinement_samples" + ", or use mm_adapt_import" * (self._scheme == "importance")
-        found = refined(self.request, plain, list(zip(events, findings, strict=True)), fix)
+        advice = Advice.of(self.sampler, "raise refinement_samples or max_iterations")
+        found = refined(self.request, plain, list(zip(events, findings, strict=True)), advice)
         return ImportanceResult(
             method=self.name,
             statistics=found.statistics,
             warnings=(*found.warnings, *self.request.system_doubts(found.system)),
             variables=case.variables.varied_names,
             scheme=self._scheme,
-            samples=sum(map(len, runs.values)),
+            samples=len(runs),
             distribution=self.request.distribution,
             responses=found.responses,
             system=found.system,
         )
 
     def _by_subsets(self, event: Event, runs: _Runs, dimensions: int, rng: np.random.Generator) -> Finding:
-        def margins(normal: Floats) -> Floats:
-            return event.margins(runs(normal))
-
-        return locate(margins, dimensions, event.probability, self.sampler, rng, self.samples).finding()
+        return locate(runs.limit_state(event), dimensions, event.probability, self.sampler, rng, self.samples).finding()
 
     def _pooled(
         self, events: list[Event], runs: _Runs, pool: WeightedSample, rng: np.random.Generator
-    ) -> list[Finding]:
-        """Every run serves every level, so a system takes none of its own."""
+    ) -> Iterator[Finding]:
+        """Each level starts from the rounds of all those before it, and counts them for what they are worth to it."""
         for event in events:
-            if not event.is_system:
-                pool += self._around(event, runs, pool, rng)
-        values = np.vstack(runs.values)
-        return [Finding.of(pool.with_margins(event.margins(values)), event.probability) for event in events]
-
-    def _around(self, event: Event, runs: _Runs, pool: WeightedSample, rng: np.random.Generator) -> WeightedSample:
-        known = pool.with_margins(event.margins(np.vstack(runs.values)))
-        threshold = 0.0 if event.probability is None else known.quantile(event.probability)
-        centres, shares = self.sampler.centres(known.points, known.margins - threshold, known.weights, rng)
-        return self.sampler.sample(
-            lambda normal: event.margins(runs(normal)), centres, rng, shares=shares, probability=event.probability
-        )
+            pool = pool.for_event(event.margins(runs.values_of(pool)), event.probability)
+            sampled = self.sampler.continued(runs.limit_state(event), pool, self.sampler.regions(pool, rng), rng)
+            pool = sampled.sample
+            yield Finding.of(sampled)
 
     def _plain(self, response: int, values: Floats) -> ResponseSummary:
         mean, std, rising = float(values.mean()), float(values.std(ddof=1)), np.sort(values)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from uqdeck.deck import Setting
+from uqdeck.deferred import dataclass
 from uqdeck.models.variables import Role, Variables
 from uqdeck.probability.measured import MomentMatched
 from uqdeck.probability.rare import Estimate
@@ -36,15 +37,45 @@ def require_tails(setting: Setting, variables: Variables) -> None:
             )
 
 
-def estimate_doubts(estimate: Estimate, subject: str, fix: str = "raise refinement_samples") -> Iterator[str]:
+@dataclass(frozen=True)
+class Advice:
+    """The `fix` for an estimate that is not precise enough, and the `tolerance` that its rounds were to meet."""
+
+    fix: str = "raise refinement_samples"
+    tolerance: float | None = None
+
+    @classmethod
+    def of(cls, sampler: ImportanceSampler, fix: str = "raise refinement_samples") -> "Advice":
+        """A tolerance of 0 asks for all the rounds, so it is no failure to use them."""
+        if not sampler.is_adaptive:
+            return cls("raise refinement_samples, or use mm_adapt_import")
+        return cls(fix, sampler.tolerance or None)
+
+
+def estimate_warnings(estimate: Estimate, subject: str, advice: Advice) -> Iterator[str]:
     """Warnings for an estimate that is not to be taken at face value. `subject` reads as in "'f' at 3"."""
-    if not estimate.hits:
+    if estimate.hits:
+        yield from precision_warnings(estimate, subject, advice)
+    else:
         yield (
             f"all {estimate.samples:,} samples for {subject} lie on one side of the level, which may be out of reach; "
             f"the other side's probability is known only to be below {estimate.upper - estimate.lower:.1g}"
         )
-    elif estimate.relative_error > _ROUGH:
+
+
+def precision_warnings(estimate: Estimate, subject: str, advice: Advice) -> Iterator[str]:
+    interval = f"its 95% interval is {estimate.lower:.3g} to {estimate.upper:.3g}"
+    if advice.tolerance is not None and estimate.relative_error > advice.tolerance:
         yield (
-            f"the probability of {subject} is rough: its 95% interval is {estimate.lower:.3g} to "
-            f"{estimate.upper:.3g}; {fix}"
+            f"the probability of {subject} did not converge: sampling used all its rounds without meeting the "
+            f"tolerance of {advice.tolerance:g}, and {interval}; {advice.fix}"
         )
+    elif estimate.relative_error > max(_ROUGH, advice.tolerance or 0.0):
+        yield f"the probability of {subject} is rough: {interval}; {advice.fix}"
+
+
+def region_warning(subject: str) -> str:
+    return (
+        f"{subject} may have more regions of failure than were sampled, so its probability may be too low; use "
+        "mm_adapt_import with more refinement_samples, or return each way to fail as a response of its own"
+    )

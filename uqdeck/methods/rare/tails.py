@@ -16,13 +16,14 @@ from uqdeck.methods.histories.levels import with_refined_levels
 from uqdeck.methods.levels import StatisticsRequest
 from uqdeck.methods.rare.events import Event, Finding, events_of, refined
 from uqdeck.methods.rare.locating import STAGE_SAMPLES, locate
-from uqdeck.methods.rare.refinement import read_sampler, require_tails
+from uqdeck.methods.rare.refinement import Advice, read_sampler, require_tails
 from uqdeck.models.model import Model
 from uqdeck.probability.rare_importance import ImportanceSampler, Scheme
 from uqdeck.text import counted
 
 _SAMPLES, _HYBRID_SAMPLES = 10_000, 100_000
 _TOLERANCE = 0.02  # Of the adaptive schemes, whose samples cost no simulations here.
+_ENOUGH = 0.1  # They warn only if they miss this one, which is that of importance_sampling.
 _SIMULATIONS_PER_LEVEL = 400
 
 
@@ -50,8 +51,8 @@ class Tails:
             findings = list(self._hybrid(events, functions, rng, warnings))
         else:
             findings = [self._sampled(event, functions, rng) for event in events]
-        fix = "raise max_simulations" if self.budget else "raise refinement_samples"
-        found = refined(self.request, result.responses, list(zip(events, findings, strict=True)), fix)
+        advice = Advice("raise max_simulations") if self.budget else Advice.of(replace(self.sampler, tolerance=_ENOUGH))
+        found = refined(self.request, result.responses, list(zip(events, findings, strict=True)), advice)
         summaries = list(found.responses.values())
         fields = result.fields and {
             own.name: with_refined_levels(result.fields[own.name], summaries[own.span], self.request)

@@ -1,7 +1,7 @@
 """Level mappings of one response through its most probable points, to first or second order."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -31,6 +31,10 @@ _OFF_THE_SERIES = "the level was not reached by the Taylor series at the means; 
 _MISSED = "the true response there is far from the Taylor series at the means; use x_taylor_mpp"
 _TWINS = "there is more than one most probable point, and the probability counts one; use probability_refinement"
 _BENT = "the limit state curves so much that first_order may be out by a factor of 2; use probability_refinement"
+_BENT_FOR_SORM = (
+    "the limit state curves so much that second_order changes the probability by over a factor of 2, and may itself "
+    "be far out; use probability_refinement"
+)
 _FEW_PROBES = f"only {MOST_CURVATURE_PROBES} curvatures were measured, and the rest estimated; use numerical_hessians"
 
 
@@ -115,21 +119,30 @@ class Mapper:
         level = level_of(located.response, self._side * located.index, self._side * generalised)
         shown = replace(answered(question, level, located.status).shown, mpp=self._described(located, curvatures))
         state = self._locator.state
+        remarks = list(self._remarks(located, curvatures))
         if math.isnan(generalised):
-            status = Status.CURVATURE
-            shown = replace(shown, status=status, probability=None, gen_reliability=None, remark=_REMARKS[status])
-        elif located.status is Status.APPROXIMATE and (
-            abs(located.response - located.point.value) > _TOLERATED_MISS * located.point.slope
-        ):
-            shown = replace(shown, remark=_MISSED)
-        elif located.twins:
-            shown = replace(shown, remark=_TWINS)
-        elif curvatures is None and self._is_bent(located):
-            shown = replace(shown, remark=_BENT)
-        elif curvatures is not None and state.is_quasi and len(curvatures) > MOST_CURVATURE_PROBES:
-            shown = replace(shown, remark=_FEW_PROBES)
+            shown = replace(shown, status=Status.CURVATURE, probability=None, gen_reliability=None)
+            remarks = [_REMARKS[Status.CURVATURE], *(remark for remark in remarks if remark != _BENT_FOR_SORM)]
+        shown = shown.remarked(*remarks)
         reading = state.visit(located.point).reading if located.status is Status.CONVERGED else None
         return Mapped(question, Answer(shown, level), located, reading, curvatures)
+
+    def _remarks(self, located: Located, curvatures: Floats | None) -> Iterator[str]:
+        """The second order corrects for curvature near one point, so whatever else is amiss stays so."""
+        miss = abs(located.response - located.point.value)
+        if located.status is Status.APPROXIMATE and miss > _TOLERATED_MISS * located.point.slope:
+            yield _MISSED
+        if located.twins:
+            yield _TWINS
+        if curvatures is None:
+            # Measuring the curvature takes simulations, which a level that is in doubt already does not need.
+            if not located.twins and self._is_bent(located):
+                yield _BENT
+            return
+        if is_bent(located.index, curvatures):
+            yield _BENT_FOR_SORM
+        if self._locator.state.is_quasi and len(curvatures) > MOST_CURVATURE_PROBES:
+            yield _FEW_PROBES
 
     def _is_bent(self, located: Located) -> bool:
         """A secant estimate only raises the suspicion, which a measurement must confirm."""

@@ -8,7 +8,7 @@ import scipy
 
 from uqdeck.deferred import dataclass
 from uqdeck.methods.context import Seed
-from uqdeck.methods.rare.refinement import estimate_doubts
+from uqdeck.methods.rare.refinement import Advice, estimate_warnings, region_warning
 from uqdeck.methods.reliability.limit_state import Reader
 from uqdeck.methods.reliability.mapping import Mapped
 from uqdeck.methods.reliability.mean_value import asked_index, level_of
@@ -32,20 +32,23 @@ class Refinement:
         level = question.value if question.given == "response" else located.response
         starts, rng = np.array([located.point.u, *located.twins]), self.seed.generator(stream)
         if question.given in ("response", "reliability"):
-            estimate = self.sampler.estimate(lambda u: side * (reader.values(u, response) - level), starts, rng)
+            sampled = self.sampler.around(lambda u: side * (reader.values(u, response) - level), starts, rng)
+            estimate = sampled.sample.estimate()
             found, generalised = located.response, -float(scipy.special.ndtri(estimate.probability))
         else:
             # The sampler finds quantiles of a lower tail, so that must be the rarer side.
             generalised = asked_index(question)
             way, rarer = side * math.copysign(1, generalised), float(scipy.special.ndtr(-abs(generalised)))
-            sample = self.sampler.sample(
-                lambda u: way * (reader.values(u, response) - level), starts, rng, probability=rarer
-            )
-            margin = sample.quantile(rarer)
-            found, estimate = level + way * margin, sample.share(sample.margins <= margin)
+            sampled = self.sampler.around(lambda u: way * (reader.values(u, response) - level), starts, rng, rarer)
+            sample = sampled.sample
+            found, estimate = level + way * sample.threshold, sample.share(sample.gaps <= 0)
             estimate = estimate if way == side else estimate.complement
         passed_on = level_of(found, side * located.index, generalised)
-        shown = replace(shown, sampled=estimate, remark=next(estimate_doubts(estimate, "this level"), None))
+        # Sampling answers the search's own remarks, but for regions that it may not have reached.
+        remarks = list(estimate_warnings(estimate, "this level", Advice.of(self.sampler)))
+        if sampled.unfinished or (located.twins and not sampled.covered):
+            remarks.append(region_warning("this level"))
+        shown = replace(shown, sampled=estimate, remark=None).remarked(*remarks)
         if estimate.hits and math.isfinite(generalised + found):
             shown = replace(shown, status=located.status, **vars(passed_on))
         else:

@@ -1,7 +1,7 @@
 """What a reliability study reports."""
 
 from collections.abc import Mapping
-from dataclasses import field
+from dataclasses import field, replace
 
 from uqdeck.deferred import dataclass
 from uqdeck.methods.levels import Level, SystemLevel
@@ -25,7 +25,10 @@ class ProbablePoint:
 
 @dataclass(frozen=True, kw_only=True)
 class ReliabilityLevel:
-    """One row of the table. What the method could not find is None, and the `remark` says why."""
+    """One row of the table. What the method could not find is None, and the `remark` says why.
+
+    `approximation` says so where the row rests on a model of the limit state whose error is not known.
+    """
 
     given: str
     asked: float
@@ -37,6 +40,7 @@ class ReliabilityLevel:
     mpp: ProbablePoint | None = None
     sampled: Estimate | None = None
     remark: str | None = None
+    approximation: str | None = None
 
     @property
     def row(self) -> tuple[float | None, ...]:
@@ -45,6 +49,10 @@ class ReliabilityLevel:
     @property
     def title(self) -> str:
         return f"{self.given} level {self.asked:g}"
+
+    def remarked(self, *remarks: str) -> "ReliabilityLevel":
+        """With these remarks after any that it has."""
+        return replace(self, remark=". Also, ".join(filter(None, (self.remark, *remarks))) or None)
 
 
 @dataclass(frozen=True)

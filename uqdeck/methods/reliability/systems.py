@@ -76,7 +76,7 @@ class System:
         else:
             starts = _corner(flip * normals, flip * indices)[None]
         stream = sum(map(len, self.study.request.questions)) + k
-        estimate = refinement.sampler.estimate(margins, starts, refinement.seed.generator(stream))
+        estimate = refinement.sampler.around(margins, starts, refinement.seed.generator(stream)).sample.estimate()
         wanted = Question("system level", k + 1, row.wanted)
         return Confidence.of(wanted, estimate) if estimate.hits else None
 
