@@ -30,9 +30,6 @@ class LimitState:
         count = self.dimensions
         return f"variables normal_uncertain {count} means {count}*0 std_deviations {count}*1\n"
 
-    def quantile(self, probability: float) -> float:
-        return scipy.optimize.brentq(lambda level: self.cdf(level) - probability, -1e3, 1e3, xtol=1e-13)
-
 
 def _directions(rng: np.random.Generator, count: int, number: int) -> np.ndarray:
     """Orthonormal columns. In half the problems all inputs matter alike, and in the others a few matter most."""
@@ -60,7 +57,7 @@ def exponential_plane(rng: np.random.Generator, count: int) -> LimitState:
 
 
 def _paraboloid(family: str, rng: np.random.Generator, count: int, curved: int, curvature: float) -> LimitState:
-    """It bends away from the origin, if `curvature` is positive, along `curved` directions. Their squares sum to a χ²."""
+    """It bends away from the origin, if `curvature` is positive, along `curved` directions."""
     index, directions = _index(rng), _directions(rng, count, curved + 1)
     # The bend would move the probability far from that of the index, if the mean of the squares were left in.
     offset = index - curvature * (curved - 1) / 2

@@ -7,7 +7,7 @@ import scipy
 
 from uqdeck.arrays import Floats
 from uqdeck.deferred import dataclass
-from uqdeck.probability.rare import Estimate, LimitState
+from uqdeck.probability.rare import LimitState
 from uqdeck.probability.rare_mixture import Mixture, Regions, pushed_out
 from uqdeck.probability.rare_regions import MOST_REGIONS, Clues, fit_regions
 from uqdeck.probability.rare_sample import WeightedSample
@@ -16,6 +16,7 @@ from uqdeck.probability.rare_scouts import ENOUGH_SCOUTS, SCOUTED_INDEX, Scouts
 _ELITE = 0.1  # While the failures are fewer than this share of a round, the least margins stand in for them.
 _MOST_FITTED = 4000
 _ADDED_SCOUTS, _INCLUDED_SCOUTS = 0.3, 0.2  # As shares of a round.
+_MOST_SCOUTING = 0.6  # Of the runs of all rounds.
 _LEAST_HITS = 10  # Scouts wait for this many failures, which show how far out they should go.
 _PATIENCE = 4  # They wait no more rounds than this, and then go by the next index.
 _UNREACHED_INDEX = 4.0
@@ -47,7 +48,8 @@ class Sampled:
 class ImportanceSampler:
     """Draws `samples` points in a round. Under every scheme, each further region that scouts find gets a centre.
 
-    The adaptive schemes take up to `rounds` rounds, and stop once the estimate's `relative_error` is `tolerance`.
+    A fixed scheme takes the runs of its scouts out of its one round. The adaptive schemes take up to `rounds` rounds
+    beside them, and stop once the estimate's `relative_error` is `tolerance`.
     """
 
     scheme: Scheme
@@ -65,20 +67,18 @@ class ImportanceSampler:
 
     @property
     def scouts(self) -> int:
-        """A fixed scheme takes them out of its one round, so that it usually costs `samples` runs in all."""
         if self.is_adaptive:
             return max(int(_ADDED_SCOUTS * self.samples), ENOUGH_SCOUTS)
         return int(_INCLUDED_SCOUTS * self.samples)
 
     @property
-    def following_budget(self) -> int:
-        """The most runs that may go into following the scouts, and into sending them out again."""
-        return self.samples * self.most_rounds // 2
+    def scouting_budget(self) -> int:
+        """The most runs that may go into scouts, and into following them."""
+        return max(int(_MOST_SCOUTING * self.samples * self.most_rounds), self.scouts)
 
     @property
     def most_samples(self) -> int:
-        rounds = self.samples * self.rounds + self.scouts if self.is_adaptive else self.samples
-        return rounds + self.following_budget
+        return self.samples * self.rounds + self.scouting_budget if self.is_adaptive else self.samples
 
     def around(
         self, limit_state: LimitState, starts: Floats, rng: np.random.Generator, probability: float | None = None
@@ -106,7 +106,7 @@ class ImportanceSampler:
             known = len(scouting.probable_points)
             if number >= min(_PATIENCE, self.most_rounds - 1) or _has_reached(sample):
                 regions = scouting.widened(regions, sample, rng)
-            size = self.samples - self.scouts if scouting.runs and not self.is_adaptive else self.samples
+            size = self.samples if self.is_adaptive else self.samples - scouting.runs
             sample = with_round(sample, limit_state, Mixture.over(regions, size), rng)
             # A first round around a region may have missed most of it, so one always follows.
             is_tried = number > 0 and len(scouting.probable_points) == known and not scouting.is_due(_index_of(sample))
@@ -145,7 +145,7 @@ class _Scouting:
 
     def __init__(self, sampler: ImportanceSampler, limit_state: LimitState, probable_points: Floats) -> None:
         self._count, self._limit_state = sampler.scouts, limit_state
-        self._budget = sampler.scouts + sampler.following_budget
+        self._budget = sampler.scouting_budget
         self._scouted_index = -np.inf
         self.probable_points = probable_points
         self.runs = 0

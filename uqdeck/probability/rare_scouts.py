@@ -43,9 +43,11 @@ class Scouts:
     """
 
     def __init__(self, limit_state: LimitState, known: Floats, index: float, budget: int) -> None:
-        self._limit_state, self._known, self._index, self._budget = limit_state, known, index, budget
+        self._limit_state, self._index, self._budget = limit_state, index, budget
         self._farthest = index + _BEYOND
         self._side = 1
+        # A centre that is still on its way to the failures does not show where they are.
+        self._known = known[reaches(known, index)]
         self.runs = 0
 
     def look(self, count: int, rng: np.random.Generator, *, away_from_origin: bool = False) -> Scouted:
@@ -58,23 +60,24 @@ class Scouts:
         scouts = np.clip(normals * self._index / SCOUTED_INDEX, -self._farthest, self._farthest)
         if away_from_origin:
             scouts[0] = 0.0
-        failed = self._margins(scouts) <= 0
-        if away_from_origin and failed[0]:
-            self._side, failed = -1, ~failed
-        leads = scouts[failed]
-        leads = leads[np.argsort((leads**2).sum(axis=1))]
+        margins = self._margins(scouts)
+        if away_from_origin and margins[0] <= 0:
+            self._side, margins = -1, -margins
+        leads = np.flatnonzero(margins <= 0)
+        leads = leads[np.argsort((scouts[leads] ** 2).sum(axis=1))]
         fruitless = 0
-        while len(leads := leads[~self._is_explained(leads)]) and fruitless < _MOST_FRUITLESS:
+        while len(leads := leads[~self._is_explained(scouts[leads])]) and fruitless < _MOST_FRUITLESS:
             if not self._can_afford_a_step or len(self._known) - first_new == _MOST_FOUND:
                 return Scouted(self._known[first_new:], unfinished=not fruitless)
-            point, leads = self._followed(leads[0]), leads[1:]
+            point, leads = self._followed(scouts[leads[0]], margins[leads[0]]), leads[1:]
             if self._is_known(point) or np.linalg.norm(point) > self._index + _SLIGHT:
                 fruitless += 1
             else:
-                self._known, fruitless = np.vstack([self._known, point]), 0
+                self._known = np.vstack([self._known, point])
+                fruitless = 0
         return Scouted(self._known[first_new:], unfinished=False)
 
-    def _followed(self, lead: Floats) -> Floats:
+    def _followed(self, lead: Floats, margin: float) -> Floats:
         """The most probable point of the region that `lead` lies in, by Hasofer and Lind's iteration.
 
         Outside the region another branch of the margin may take over and lead away, so each step is cut short where
@@ -83,12 +86,11 @@ class Scouts:
         """
         point, normals = lead, list[Floats]()
         while len(normals) < _MOST_STEPS and self._can_afford_a_step:
-            margins = self._margins(np.vstack([point, point + _DIFFERENCE_STEP * np.eye(len(point))]))
-            gradient = (margins[1:] - margins[0]) / _DIFFERENCE_STEP
+            gradient = (self._margins(point + _DIFFERENCE_STEP * np.eye(len(point))) - margin) / _DIFFERENCE_STEP
             if not 0 < (slope := float(np.linalg.norm(gradient))) < np.inf:
                 break
             normals.append(normal := gradient / slope)
-            nearest = floats((normal @ point - margins[0] / slope) * normal)
+            nearest = floats((normal @ point - margin / slope) * normal)
             if self._is_known(nearest):
                 return nearest
             target = np.clip(nearest - _DEPTH * normal, -self._farthest, self._farthest)
@@ -98,7 +100,8 @@ class Scouts:
                 return nearest  # The tangent plane holds there.
             if (margins > 0).all():
                 break
-            point = trials[np.argmax(margins <= 0)]
+            longest = np.argmax(margins <= 0)
+            point, margin = trials[longest], margins[longest]
         if not normals:
             return self._index * axis_of(lead)
         # The scout's other coordinates have had no bearing on the margin.
@@ -107,16 +110,15 @@ class Scouts:
 
     @property
     def _can_afford_a_step(self) -> bool:
-        return self.runs + self._known.shape[1] + 1 + len(_STEP_SHARES) <= self._budget
+        return self.runs + self._known.shape[1] + len(_STEP_SHARES) <= self._budget
 
     def _margins(self, points: Floats) -> Floats:
         self.runs += len(points)
         return self._side * self._limit_state(points)
 
     def _is_explained(self, points: Floats) -> Booleans:
-        """Which points lie beyond a known centre that has reached the failures."""
-        centres = self._known[reaches(self._known, self._index)]
-        return np.asarray((points @ centres.T >= SAME_REGION * (centres**2).sum(axis=1)).any(axis=1))
+        """Which points lie beyond a known region's centre."""
+        return np.asarray((points @ self._known.T >= SAME_REGION * (self._known**2).sum(axis=1)).any(axis=1))
 
     def _is_known(self, point: Floats) -> bool:
-        return bool(np.linalg.norm(self._known - point, axis=1).min() < _SAME_POINT)
+        return bool((np.linalg.norm(self._known - point, axis=1) < _SAME_POINT).any())

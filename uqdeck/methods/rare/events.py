@@ -84,6 +84,13 @@ class Finding:
             least = -np.inf
         return cls(found, threshold, (least - blur, most + blur), unfinished=sampled.unfinished)
 
+    def spanning(self, other: "Finding") -> "Finding":
+        """With intervals that hold the `other` finding's value too."""
+        estimate, probability = self.estimate, other.estimate.probability
+        estimate = replace(estimate, lower=min(estimate.lower, probability), upper=max(estimate.upper, probability))
+        span = (min(self.span[0], other.threshold), max(self.span[1], other.threshold))
+        return replace(self, estimate=estimate, span=span)
+
 
 def events_of(request: StatisticsRequest, pilot: Floats) -> Iterator[Event]:
     """One for each sampled level that can be refined. `pilot` is a plain sample of the responses."""

@@ -70,6 +70,7 @@ class Hybrid:
         self._corrections = {}
         self._correct(event, 0.0 if event.probability is None else None)
         located = self._locate(event, _WORKING)
+        unchecked = located.finding()
         while not settled and (left := budget - (spent := self.simulations - first)) > 0:
             threshold = located.finding().threshold
             errors.append(self._check(event, located.sample, threshold, min(max(_LEAST_BATCH, spent // 5), left)))
@@ -87,6 +88,9 @@ class Hybrid:
         if not settled and len(recent := _recent(errors)):
             blur = float(np.abs(recent).max())
         found = self._locate(event, sampler).finding(blur)
+        if not settled:
+            # A correction from a few runs far out can be worse than none.
+            found = found.spanning(unchecked)
         return replace(found, simulations=self.simulations - first, settled=settled)
 
     def _is_settled(self, located: Located, blur: float) -> bool:

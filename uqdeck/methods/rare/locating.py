@@ -60,6 +60,7 @@ def locate(
         return Located(subsets, sampler.continued(limit_state, nothing, regions, rng))
     # The few chains give rough centres, and this sampler will not move them. Its samples are free.
     trial = _TRIAL.continued(limit_state, nothing, regions, rng)
-    regions = _TRIAL.regions(trial.sample, rng, trial.probable_points)
+    if (trial.sample.gaps <= 0).any():
+        regions = _TRIAL.regions(trial.sample, rng, trial.probable_points)
     sample = with_round(nothing, limit_state, Mixture.over(regions, sampler.samples), rng)
     return Located(subsets, replace(trial, sample=sample))

@@ -9,10 +9,11 @@ from uqdeck.arrays import Floats, floats
 from uqdeck.deferred import dataclass
 from uqdeck.interfaces.evaluation import GRADIENT, VALUE
 from uqdeck.methods.levels import Level
+from uqdeck.methods.reliability.caveats import inner_warnings, shown_levels
 from uqdeck.methods.reliability.limit_state import Reader
 from uqdeck.methods.reliability.mean_value import Moments, importance_factors
 from uqdeck.methods.reliability.neighbours import Neighbourhood, outer_columns
-from uqdeck.methods.reliability.results import ReliabilityResult, ResponseReliability
+from uqdeck.methods.reliability.results import ReliabilityLevel, ReliabilityResult, ResponseReliability
 from uqdeck.methods.reliability.space import Space
 from uqdeck.methods.reliability.study import Solution, Solved, Study
 from uqdeck.methods.reliability.systems import System
@@ -45,7 +46,7 @@ class ReliabilityMethod(Method):
         levels = sum(map(len, study.request.questions))
         kind, cost = "mean value method", Cost(dearest, dearest)
         if study.scheme:
-            kind = f"{'SORM' if study.second_order else 'FORM'} by {self.mpp_search}: {counted(levels, 'level')}"
+            kind = f"{study.title} by {self.mpp_search}: {counted(levels, 'level')}"
             least, most = (each, each * study.scheme.iterations) if study.scheme.iterates else (1, 1)
             most += dearest * study.second_order
             if study.refinement:
@@ -99,14 +100,22 @@ class ReliabilityMethod(Method):
         named = dict(zip(self.model.responses.names, solution.responses, strict=True))
         system = System(self.study, solution)
         rows = list(system.levels(jointly=case.is_top))
+        responses = {}
+        for (name, solved), used in zip(named.items(), self._used(case, moments_only=False), strict=True):
+            used_levels = None if case.is_top else used[len(used) - len(solved.levels) :]
+            responses[name] = _summary(solved, solution.reader.space, shown_levels(self.study, solved, used_levels))
+        warnings = [warning for name, response in responses.items() for warning in _warnings(name, response)]
+        warnings += system.doubts(rows)
+        if not case.is_top:
+            warnings += inner_warnings(self.study, self.statistic_names, case.unused)
         return ReliabilityResult(
             method=self.name,
             statistics=self._statistics([(s.moments, [m.answer.passed_on for m in s.levels]) for s in named.values()]),
-            warnings=(*(doubt for name, s in named.items() for doubt in _doubts(name, s)), *system.doubts(rows)),
+            warnings=tuple(warnings),
             mpp_search=self.mpp_search,
             integration="second_order" if self.study.second_order else "first_order",
             distribution=self.study.request.distribution,
-            responses={name: _summary(solved, solution.reader.space) for name, solved in named.items()},
+            responses=responses,
             system=tuple(row for row in rows if row) or None,
             solution=solution,
         )
@@ -116,22 +125,22 @@ def _same(first: Variables, second: Variables) -> bool:
     return all(a == b and a.parameters == b.parameters for a, b in zip(first.all, second.all, strict=True))
 
 
-def _summary(solved: Solved, space: Space) -> ResponseReliability:
+def _summary(solved: Solved, space: Space, levels: tuple[ReliabilityLevel, ...]) -> ResponseReliability:
     return ResponseReliability(
         mean=solved.moments.mean,
         std=solved.moments.std,
         variance=solved.moments.variance,
         importance=importance_factors(solved.at_mean, space),
-        levels=tuple(mapped.answer.shown for mapped in solved.levels),
+        levels=levels,
     )
 
 
-def _doubts(name: str, solved: Solved) -> Iterator[str]:
+def _warnings(name: str, response: ResponseReliability) -> Iterator[str]:
     """One warning for all the levels that share a remark."""
     titles: dict[str, list[str]] = {}
-    for mapped in solved.levels:
-        if (shown := mapped.answer.shown).remark:
-            titles.setdefault(shown.remark, []).append(shown.title)
+    for level in response.levels:
+        if level.remark:
+            titles.setdefault(level.remark, []).append(level.title)
     for remark, (first, *others) in titles.items():
         more = f" and {len(others)} more" if others else ""
         yield f"'{name}' at {first}{more}: {remark}"

@@ -51,6 +51,12 @@ class Study:
     def side(self) -> int:
         return -1 if self.request.complementary else 1
 
+    @property
+    def title(self) -> str:
+        if self.scheme is None:
+            return "the mean value method"
+        return "SORM" if self.second_order else "FORM"
+
     def bits_at_mean(self, reader: Reader, wanted_means: Sequence[bool]) -> list[int]:
         """Differences for a Hessian are spent only where something rests on it."""
         sources, bits = reader.model.responses.hessians, []

@@ -43,9 +43,11 @@ def _mean_value_lines(name: str, response: ResponseReliability, style: Style) ->
 
 
 def _note_lines(response: ResponseReliability) -> Iterator[str]:
-    for remark in dict.fromkeys(level.remark for level in response.levels if level.remark):
-        rows = [str(row) for row, level in enumerate(response.levels, 1) if level.remark == remark]
-        yield f"Note on row{'s' * (len(rows) > 1)} {', '.join(rows)}: {remark}."
+    notes = [(level.approximation, level.remark) for level in response.levels]
+    for note in dict.fromkeys(note for pair in notes for note in pair if note):
+        rows = [str(row) for row, pair in enumerate(notes, 1) if note in pair]
+        place = f"row{'s' * (len(rows) > 1)} {', '.join(rows)}"
+        yield f"Note on {'all rows' if len(rows) == len(notes) > 1 else place}: {note}."
 
 
 def _interval_lines(name: str, response: ResponseReliability, style: Style) -> Iterator[str]:

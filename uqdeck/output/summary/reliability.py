@@ -20,8 +20,12 @@ def _reliability(result: ReliabilityResult) -> Iterator[Table]:
         yield Table("Importance factors", ("response", "variable", "share"), shares)
     kind = "mean value" if result.mpp_search is None else "SORM" if result.integration == "second_order" else "FORM"
     sampled = [(name, level.asked, level.sampled) for name, level in levels if level.sampled]
+    if sampled:
+        kind += " and importance sampling"
+    elif any(level.approximation for _, level in levels):
+        kind += ": an approximation with no error estimate"
     yield Table(
-        f"Levels ({result.distribution}, {kind}{' and importance sampling' * bool(sampled)})",
+        f"Levels ({result.distribution}, {kind})",
         ("response", "level", "probability", "reliability", "gen. reliability", "status"),
         [(name, *map(figure, level.row), level.status.value) for name, level in levels],
         Rank.ANSWER,
