@@ -36,7 +36,7 @@ def claims(half: str, rng: np.random.Generator) -> Iterator[Claim]:
         yield _approximated("SORM", f"{_FORM} integration second_order", problem)
         chaos = _CHAOS if problem.dimensions <= _MOST_FOR_SECOND_ORDER else _CHAOS.replace("2", "1")
         yield _sampled("expansion, refined by import", f"{chaos} {seed} probability_refinement import", problem, rng)
-        yield _sampled("hybrid estimate", f"{chaos} {seed} hybrid_estimate max_simulations 150", problem, rng)
+        yield _sampled("hybrid estimate", f"{chaos} {seed} hybrid_estimate max_simulations 200", problem, rng)
 
 
 def _level(problem: LimitState, rng: np.random.Generator) -> str:
@@ -52,7 +52,7 @@ def _sampled(title: str, method: str, problem: LimitState, rng: np.random.Genera
     result = run(f"method {method} {_level(problem, rng)}\n{problem.variables}", problem.function)
     (row,) = result.responses["f"].confidence
     truth = problem.cdf(0.0) if row.given == "response" else 0.0
-    return _claim(title, problem, truth, (row.value, row.lower, row.upper), bool(result.warnings))
+    return _claim(title, problem, truth, (row.value, row.lower, row.upper), bool(result.warnings or row.remark))
 
 
 def _refined_form(title: str, method: str, problem: LimitState, rng: np.random.Generator) -> Claim:

@@ -69,6 +69,7 @@ class Confidence:
     samples: int
     simulations: int | None = None
     settled: bool | None = None
+    remark: str | None = None  # What the interval cannot cover.
 
     @classmethod
     def of(cls, question: Question, estimate: "Estimate", *, opposite: bool = False) -> "Confidence":
@@ -87,7 +88,7 @@ class Confidence:
     @property
     def basis(self) -> str:
         if self.simulations is None:
-            return counted(self.samples, "sample")
+            return ", ".join(filter(None, (counted(self.samples, "sample"), self.remark)))
         return f"{counted(self.simulations, 'simulation')}, {'settled' if self.settled else 'NOT settled'}"
 
 

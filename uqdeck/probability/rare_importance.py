@@ -109,7 +109,7 @@ class ImportanceSampler:
             size = self.samples if self.is_adaptive else self.samples - scouting.runs
             sample = with_round(sample, limit_state, Mixture.over(regions, size), rng)
             # A first round around a region may have missed most of it, so one always follows.
-            is_tried = number > 0 and len(scouting.probable_points) == known and not scouting.is_due(_index_of(sample))
+            is_tried = number > 0 and len(scouting.probable_points) == known and not scouting.is_due(index_of(sample))
             if is_tried and sample.share(sample.gaps <= 0).relative_error <= self.tolerance:
                 break
         return Sampled(sample, scouting.probable_points, scouting.unfinished, scouting.has_covered)
@@ -159,7 +159,7 @@ class _Scouting:
     def widened(self, regions: Regions, sample: WeightedSample, rng: np.random.Generator) -> Regions:
         """The `regions`, and any more that scouts find."""
         nearest = float(np.linalg.norm(regions.centres, axis=1).min())
-        index = _index_of(sample) if sample.rounds else min(nearest, _FARTHEST_INDEX)
+        index = index_of(sample) if sample.rounds else min(nearest, _FARTHEST_INDEX)
         if not self.is_due(index):
             self.has_covered |= index <= SCOUTED_INDEX
             return regions
@@ -187,7 +187,7 @@ def _has_reached(sample: WeightedSample) -> bool:
     return bool(sample.rounds) and (sample.gaps <= 0).sum() >= _LEAST_HITS
 
 
-def _index_of(sample: WeightedSample) -> float:
+def index_of(sample: WeightedSample) -> float:
     """The generalised index of the rarer side, as far as the sample shows it."""
     probability = sample.probability or sample.share(sample.gaps <= 0).probability
     farthest = _FARTHEST_INDEX if sample.probability or _has_reached(sample) else _UNREACHED_INDEX

@@ -72,7 +72,10 @@ class Mixture:
         return int(self.counts[~self.centres.any(axis=1) & (self.spreads == 1)].sum())
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        """Each centre gets a Latin hypercube with one axis pointing at it, so the margin is stratified too."""
+        """Each centre gets a Latin hypercube with one axis pointing at it, so the margin is stratified too.
+
+        The points come centre by centre, in their order along that axis.
+        """
         components = zip(self.centres, self.spreads.tolist(), self.counts.tolist(), strict=True)
         return np.vstack([_normals_at(centre, spread, count, rng) for centre, spread, count in components])
 
@@ -108,6 +111,7 @@ def axis_of(centre: Floats) -> Floats:
 
 def _normals_at(centre: Floats, spread: float, count: int, rng: np.random.Generator) -> Floats:
     normals = scipy.special.ndtri(latin_hypercube(count, len(centre), rng))
+    normals = normals[np.argsort(normals[:, 0])]
     normals[:, 1:] *= spread
     # Householder's reflection turns the first axis onto the line through the centre.
     mirror = axis_of(centre)

@@ -119,13 +119,18 @@ class WeightedSample:
         return self.share(~failed).complement if self.mostly_fails else self.share(failed)
 
     def share(self, inside: Booleans) -> Estimate:
-        """The interval is that of a gamma variable with the sum's mean and variance (after Fay and Feuer, 1997)."""
+        """The interval is that of a gamma variable with the sum's mean and variance (after Fay and Feuer, 1997).
+
+        Successive points of a round are from neighbouring strata, so their differences give the variance that
+        stratification leaves. For points in no order that is the variance of independent samples.
+        """
         count, weights = len(self.points), self.weights[inside]
         if not weights.any():
             plain = sum(each.plain_size for each in self.rounds)
             return Estimate(0.0, 0.0, Estimate.counted(0, plain).upper if plain else 1.0, count, 0)
         total = float(weights.sum())
-        shape = 1 / max(float(((weights / total) ** 2).sum()) - 1 / count, 1 / count**2)
+        differences = np.diff(np.where(inside, self.weights / total, 0.0), prepend=0.0, append=0.0)
+        shape = 2 / float(differences @ differences)
         lower, upper = (total / shape * scipy.special.gammaincinv([shape, shape + 1], [TAIL, 1 - TAIL])).tolist()
         return Estimate(min(total, 1.0), min(lower, 1.0), min(upper, 1.0), count, len(weights))
 

@@ -50,10 +50,18 @@ class Scouts:
         self._known = known[reaches(known, index)]
         self.runs = 0
 
-    def look(self, count: int, rng: np.random.Generator, *, away_from_origin: bool = False) -> Scouted:
+    def look(
+        self,
+        count: int,
+        rng: np.random.Generator,
+        *,
+        away_from_origin: bool = False,
+        expected: LimitState | None = None,
+    ) -> Scouted:
         """Send out `count` scouts, and follow those that fail outside the known regions, the likeliest first.
 
         With `away_from_origin`, one scout stays at the origin, and the side that it is not on counts as failure.
+        A scout that also fails by the `expected` margins, those of a surrogate, tells nothing new.
         """
         dimensions, first_new = self._known.shape[1], len(self._known)
         normals = scipy.special.ndtri(latin_hypercube(count, dimensions, rng))
@@ -63,7 +71,7 @@ class Scouts:
         margins = self._margins(scouts)
         if away_from_origin and margins[0] <= 0:
             self._side, margins = -1, -margins
-        leads = np.flatnonzero(margins <= 0)
+        leads = np.flatnonzero((margins <= 0) & (expected is None or expected(scouts) > 0))
         leads = leads[np.argsort((scouts[leads] ** 2).sum(axis=1))]
         fruitless = 0
         while len(leads := leads[~self._is_explained(scouts[leads])]) and fruitless < _MOST_FRUITLESS:

@@ -10,7 +10,7 @@ import scipy
 from uqdeck.arrays import Floats, floats
 from uqdeck.deferred import dataclass
 from uqdeck.methods.levels import Confidence, Level, Question, StatisticsRequest, SystemLevel
-from uqdeck.methods.rare.refinement import Advice, estimate_warnings, precision_warnings, region_warning
+from uqdeck.methods.rare.refinement import Advice, estimate_warnings, region_warning
 from uqdeck.methods.summaries import ResponseSummary
 from uqdeck.probability.rare import Estimate, system_margins
 from uqdeck.probability.rare_importance import Sampled
@@ -57,7 +57,8 @@ class Event:
 class Finding:
     """The `estimate` belongs to the margin `threshold`. Where that was sought, `span` is its 95% interval.
 
-    If `unfinished`, there were signs of more regions of failure than were sampled.
+    If `unfinished`, there were signs of more regions of failure than were sampled. `sampling_error` is the
+    relative error that sampling alone leaves, without that of a surrogate.
     """
 
     estimate: Estimate
@@ -66,6 +67,7 @@ class Finding:
     simulations: int | None = None
     settled: bool | None = None
     unfinished: bool = False
+    sampling_error: float = 0.0
 
     @classmethod
     def of(cls, sampled: Sampled, blur: float = 0.0) -> "Finding":
@@ -73,16 +75,18 @@ class Finding:
         sample, probability = sampled.sample, sampled.sample.probability
         if probability is None:
             estimate = sample.estimate()
+            sampling_error = estimate.relative_error
             if blur:
                 lower, upper = sample.estimate(-blur).lower, sample.estimate(blur).upper
                 estimate = replace(estimate, lower=min(lower, estimate.lower), upper=max(upper, estimate.upper))
-            return cls(estimate, unfinished=sampled.unfinished)
+            return cls(estimate, unfinished=sampled.unfinished, sampling_error=sampling_error)
         threshold = sample.threshold
         found = sample.share(sample.margins <= threshold)
         least, most = (sample.quantile(probability * found.probability / end) for end in (found.upper, found.lower))
         if least == sample.margins.min() and (sample.margins == least).sum() == 1:
             least = -np.inf
-        return cls(found, threshold, (least - blur, most + blur), unfinished=sampled.unfinished)
+        span = (least - blur, most + blur)
+        return cls(found, threshold, span, unfinished=sampled.unfinished, sampling_error=found.relative_error)
 
     def spanning(self, other: "Finding") -> "Finding":
         """With intervals that hold the `other` finding's value too."""
@@ -134,7 +138,9 @@ def refined(
     plain: Mapping[str, Summary],
     findings: Sequence[tuple[Event, Finding]],
     advice: Advice,
+    remark: str | None = None,
 ) -> Refined[Summary]:
+    """The `remark` stands beside every refined figure."""
     own = {(event.responses[0], event.row): (event, found) for event, found in findings if not event.is_system}
     responses, statistics, warnings = dict[str, Summary](), list[float](), list[str]()
     for k, (name, summary) in enumerate(plain.items()):
@@ -142,7 +148,7 @@ def refined(
         for row, question in enumerate(request.questions[k]):
             at = f"{question.given} " * (question.given != "response") + f"{question.value:g}"
             if (k, row) in own:
-                confidence.append(answer := _confidence(question, *own[k, row]))
+                confidence.append(answer := _confidence(question, *own[k, row], remark))
                 levels[row] = Level(**{question.given: question.value, question.wanted: answer.value})
                 warnings += _warnings(*own[k, row], f"'{name}' at {at}", advice)
             elif question.needs_samples:
@@ -154,13 +160,13 @@ def refined(
     for event, found in findings:
         if event.is_system:
             question = Question("system level", event.row + 1, system[event.row].wanted)
-            system[event.row] = replace(system[event.row], joint=_confidence(question, event, found))
+            system[event.row] = replace(system[event.row], joint=_confidence(question, event, found, remark))
             warnings += _warnings(event, found, f"the system at its level {event.row + 1}", advice)
     statistics += [row.independent for row in system]
     return Refined(responses, tuple(system) or None, floats(statistics), tuple(warnings))
 
 
-def _confidence(question: Question, event: Event, found: Finding) -> Confidence:
+def _confidence(question: Question, event: Event, found: Finding, remark: str | None) -> Confidence:
     if event.probability is None:
         answer = Confidence.of(question, found.estimate, opposite=event.flipped)
     else:
@@ -169,7 +175,7 @@ def _confidence(question: Question, event: Event, found: Finding) -> Confidence:
         answer = Confidence(
             question.given, question.value, "response", side * found.threshold, lower, upper, found.estimate.samples
         )
-    return replace(answer, simulations=found.simulations, settled=found.settled)
+    return replace(answer, simulations=found.simulations, settled=found.settled, remark=remark)
 
 
 def _warnings(event: Event, found: Finding, subject: str, advice: Advice) -> Iterator[str]:
@@ -181,8 +187,9 @@ def _warnings(event: Event, found: Finding, subject: str, advice: Advice) -> Ite
     if found.unfinished:
         yield region_warning(subject)
     if event.probability is None:
-        yield from estimate_warnings(found.estimate.complement if event.flipped else found.estimate, subject, advice)
+        estimate = found.estimate.complement if event.flipped else found.estimate
+        yield from estimate_warnings(estimate, found.sampling_error, subject, advice)
     elif np.isfinite(found.span).all():
-        yield from precision_warnings(found.estimate, subject, advice)
+        yield from estimate_warnings(found.estimate, found.sampling_error, subject, advice)
     else:
         yield f"the samples do not reach far enough to resolve {subject}; {advice.fix}"

@@ -16,15 +16,17 @@ from uqdeck.arrays import Floats, Integers, floats
 from uqdeck.deferred import dataclass
 from uqdeck.methods.rare.events import Event, Finding
 from uqdeck.methods.rare.locating import Located, locate
-from uqdeck.probability.rare_importance import ImportanceSampler, Scheme
+from uqdeck.probability.rare_importance import ImportanceSampler, Scheme, index_of
 from uqdeck.probability.rare_sample import WeightedSample
+from uqdeck.probability.rare_scouts import SCOUTED_INDEX, Scouts
 from uqdeck.search.gaussian_process import GaussianProcess, first_guess, matern
 
 _LEAST_BATCH = 10
 _LEAST_CHECKS = 20  # Errors that must be seen before they are believed.
 _EXPLORED = 0.2  # This share of a batch goes where the correction is least sure of its verdict.
 _NEAREST = 0.1  # The rest is drawn from this share of the samples.
-_SCOUTED_AXES, _SCOUTS_AT_RANDOM = 20, 10
+_FEW_VARIABLES, _MOST_SCOUTED_AXES = 3, 10
+_SCOUTS_AT_RANDOM, _WIDE_SCOUTS = 10, 60
 _SCOUTS_BEYOND = 1.0  # A region that begins this much farther out than the nearest holds little of a small probability.
 _FARTHEST_SCOUT = 7.0
 _WORKING = ImportanceSampler(Scheme.FIXED, 10_000)
@@ -79,10 +81,13 @@ class Hybrid:
             recent = _recent(errors)
             blur = float(np.sqrt(np.mean(recent**2))) if len(recent) else np.inf
             settled = len(recent) >= _LEAST_CHECKS and self._is_settled(located, blur)
-            if settled and len(scouts := self._scouts(located)) > budget - (self.simulations - first):
+            if not settled:
+                continue
+            threshold = located.finding().threshold
+            if (scouts := self._scouts(event, located, first + budget)) is None:
                 settled = False
                 break
-            if settled and self._finds_failures(event, scouts, threshold := located.finding().threshold):
+            if self._finds_failures(event, scouts, threshold):
                 self._correct(event, threshold)
                 located, settled = self._locate(event, _WORKING), False
         if not settled and len(recent := _recent(errors)):
@@ -105,18 +110,52 @@ class Hybrid:
             return bool(np.abs(gaps).min() > 3 * blur)
         return bool(sample.weights[np.abs(gaps) < blur].sum() / 2 <= self._tolerance * inside)
 
-    def _scouts(self, located: Located) -> Floats:
-        """Standard points along the axes and in random directions, a little farther out than the likeliest failure."""
+    def _scouts(self, event: Event, located: Located, most_simulations: int) -> Floats | None:
+        """Standard points that may show other failures, or None if they would take the simulations past the most.
+
+        They lie on the axes and in other directions, a little farther out than the likeliest failure. Random
+        directions serve in few variables. In more they miss, so wide scouts look for the directions first.
+        """
         dimensions, sample = self._surrogate.dimensions, located.sample
-        axes = np.eye(dimensions)[self._rng.permutation(dimensions)[:_SCOUTED_AXES]]
-        others = self._rng.standard_normal((_SCOUTS_AT_RANDOM // 2 * (dimensions > 1), dimensions))
-        directions = np.vstack([axes, others / np.linalg.norm(others, axis=1, keepdims=True)])
+        axes = np.eye(dimensions if dimensions <= _MOST_SCOUTED_AXES else 0, dimensions)
+        if dimensions <= _FEW_VARIABLES:
+            others = self._rng.standard_normal((_SCOUTS_AT_RANDOM // 2 if dimensions > 1 else 0, dimensions))
+            others = np.vstack([others, -others])
+        elif (found := self._far_regions(event, located, most_simulations - self.simulations)) is not None:
+            others = found
+        else:
+            return None
+        directions = np.vstack([axes, -axes, others / np.linalg.norm(others, axis=1, keepdims=True)])
+        if self.simulations + len(directions) > most_simulations:
+            return None
         failed = sample.points[sample.margins <= located.finding().threshold]
-        radius = np.linalg.norm(failed, axis=1).min(initial=np.inf) + _SCOUTS_BEYOND
-        return self._surrogate.standard(min(radius, _FARTHEST_SCOUT) * np.vstack([directions, -directions]))
+        radius = np.linalg.norm(failed, axis=1).min(initial=np.inf)
+        if dimensions > _FEW_VARIABLES:
+            # In many variables even the likeliest sample is far from the most probable point.
+            radius = min(radius, max(index_of(sample), 0.0) + _SCOUTS_BEYOND / 2)
+        return self._surrogate.standard(min(radius + _SCOUTS_BEYOND, _FARTHEST_SCOUT) * directions)
+
+    def _far_regions(self, event: Event, located: Located, budget: int) -> Floats | None:
+        """The most probable points of regions that the surrogate lacks, or None if `budget` runs cannot tell."""
+        if budget < _WIDE_SCOUTS:
+            return None
+        threshold, standard = located.finding().threshold, self._surrogate.standard
+
+        def simulated(normal: Floats) -> Floats:
+            return event.margins(self._simulate(standard(normal))) - threshold
+
+        def expected(normal: Floats) -> Floats:
+            return event.margins(self._corrected(standard(normal))) - threshold
+
+        index = float(np.clip(index_of(located.sample), SCOUTED_INDEX, _FARTHEST_SCOUT - _SCOUTS_BEYOND))
+        scouts = Scouts(simulated, located.sample.rounds[-1].centres, index, budget)
+        scouted = scouts.look(_WIDE_SCOUTS, self._rng, expected=expected)
+        return None if scouted.unfinished else scouted.points[scouted.points.any(axis=1)]
 
     def _finds_failures(self, event: Event, scouts: Floats, threshold: float) -> bool:
         """Whether one fails where it was thought safe. Only then do they join the correction, as they blunt it."""
+        if not len(scouts):
+            return False
         expected, values = event.margins(self._corrected(scouts)), self._simulate(scouts)
         if surprised := bool(((event.margins(values) <= threshold) & (expected > threshold)).any()):
             self._learn(scouts, values)

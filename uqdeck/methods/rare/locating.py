@@ -40,7 +40,7 @@ class Located:
             return found if weighed.hits or blur else replace(found, estimate=replace(weighed, upper=chained.upper))
         has_lost = weighed.hits and (len(self.sampled.probable_points) or weighed.probability > chained.upper)
         if chained.relative_error < weighed.relative_error and not has_lost:
-            return replace(found, estimate=chained)
+            return replace(found, estimate=chained, sampling_error=chained.relative_error)
         return found
 
 

@@ -41,7 +41,7 @@ def require_tails(setting: Setting, variables: Variables) -> None:
 class Advice:
     """The `fix` for an estimate that is not precise enough, and the `tolerance` that its rounds were to meet."""
 
-    fix: str = "raise refinement_samples"
+    fix: str
     tolerance: float | None = None
 
     @classmethod
@@ -52,20 +52,18 @@ class Advice:
         return cls(fix, sampler.tolerance or None)
 
 
-def estimate_warnings(estimate: Estimate, subject: str, advice: Advice) -> Iterator[str]:
-    """Warnings for an estimate that is not to be taken at face value. `subject` reads as in "'f' at 3"."""
-    if estimate.hits:
-        yield from precision_warnings(estimate, subject, advice)
-    else:
+def estimate_warnings(estimate: Estimate, sampling_error: float, subject: str, advice: Advice) -> Iterator[str]:
+    """Warnings for an estimate that is not to be taken at face value. `subject` reads as in "'f' at 3".
+
+    `sampling_error` is the estimate's relative error without that of any surrogate.
+    """
+    interval = f"its 95% interval is {estimate.lower:.3g} to {estimate.upper:.3g}"
+    if not estimate.hits:
         yield (
             f"all {estimate.samples:,} samples for {subject} lie on one side of the level, which may be out of reach; "
             f"the other side's probability is known only to be below {estimate.upper - estimate.lower:.1g}"
         )
-
-
-def precision_warnings(estimate: Estimate, subject: str, advice: Advice) -> Iterator[str]:
-    interval = f"its 95% interval is {estimate.lower:.3g} to {estimate.upper:.3g}"
-    if advice.tolerance is not None and estimate.relative_error > advice.tolerance:
+    elif advice.tolerance is not None and sampling_error > advice.tolerance:
         yield (
             f"the probability of {subject} did not converge: sampling used all its rounds without meeting the "
             f"tolerance of {advice.tolerance:g}, and {interval}; {advice.fix}"

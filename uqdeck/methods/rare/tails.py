@@ -25,6 +25,7 @@ _SAMPLES, _HYBRID_SAMPLES = 10_000, 100_000
 _TOLERANCE = 0.02  # Of the adaptive schemes, whose samples cost no simulations here.
 _ENOUGH = 0.1  # They warn only if they miss this one, which is that of importance_sampling.
 _SIMULATIONS_PER_LEVEL = 400
+_UNCHECKED = "tail unchecked by simulation"
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,12 @@ class Tails:
         events, warnings = list(events_of(self.request, pilot)), list[str]()
         if self.budget:
             findings = list(self._hybrid(events, functions, rng, warnings))
+            advice, remark = Advice("raise max_simulations"), None
         else:
-            findings = [self._sampled(event, functions, rng) for event in events]
-        advice = Advice("raise max_simulations") if self.budget else Advice.of(replace(self.sampler, tolerance=_ENOUGH))
-        found = refined(self.request, result.responses, list(zip(events, findings, strict=True)), advice)
+            findings = [self._sampled(event, functions, _blur(event, result), rng) for event in events]
+            fix = "raise refinement_samples or the order of the expansion, or use hybrid_estimate"
+            advice, remark = Advice(fix, _ENOUGH if self.sampler.is_adaptive else None), _UNCHECKED
+        found = refined(self.request, result.responses, list(zip(events, findings, strict=True)), advice, remark)
         summaries = list(found.responses.values())
         fields = result.fields and {
             own.name: with_refined_levels(result.fields[own.name], summaries[own.span], self.request)
@@ -68,11 +71,11 @@ class Tails:
             warnings=(*result.warnings, *warnings, *found.warnings, *self.request.system_doubts(found.system)),
         )
 
-    def _sampled(self, event: Event, functions: "_Functions", rng: np.random.Generator) -> Finding:
+    def _sampled(self, event: Event, functions: "_Functions", blur: float, rng: np.random.Generator) -> Finding:
         def margins(normal: Floats) -> Floats:
             return event.margins(functions.values(normal))
 
-        return locate(margins, functions.dimensions, event.probability, self.sampler, rng).finding()
+        return locate(margins, functions.dimensions, event.probability, self.sampler, rng).finding(blur)
 
     def _hybrid(
         self, events: list[Event], functions: "_Functions", rng: np.random.Generator, warnings: list[str]
@@ -89,6 +92,15 @@ class Tails:
                 f"{hybrid.dropped:,} of the {hybrid.simulations:,} runs near the limit states were dropped, so the "
                 "hybrid estimate rests on the expansion alone where the simulator fails"
             )
+
+
+def _blur(event: Event, result: ExpansionResult) -> float:
+    """The expansion's root-mean-square error in the event's margins, as far as it is known."""
+    summaries = list(result.responses.values())
+    errors = floats([(summaries[k].error or 0.0) * summaries[k].std for k in event.responses])
+    if event.scales is not None:
+        errors = errors / event.scales
+    return float(errors[np.isfinite(errors)].max(initial=0.0))
 
 
 @dataclass(frozen=True)

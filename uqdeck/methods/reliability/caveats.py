@@ -22,9 +22,11 @@ def shown_levels(study: Study, solved: Solved, used: Sequence[bool] | None) -> t
             levels[k] = replace(level, approximation=f"{study.title} is an approximation with no error estimate")
     # Several response levels map a distribution, which rightly lies on both sides of its median.
     at_responses = [k for k, level in enumerate(levels) if level.given == "response"]
-    if len(at_responses) == 1 and _median_fails(levels[k := at_responses[0]]):
+    if len(at_responses) == 1:
+        (k,) = at_responses
         # A design search passes through failing designs on its way, and their plain index is right as it is.
-        if used is None or (used[k] and solved.levels[k].question.needs_samples):
+        matters = used is None or (used[k] and solved.levels[k].question.needs_samples)
+        if matters and _median_fails(levels[k]):
             levels[k] = levels[k].remarked(_MEDIAN_FAILS.format(centre="median" if study.scheme else "mean"))
     return tuple(levels)
 

@@ -45,7 +45,7 @@ class Refinement:
             estimate = estimate if way == side else estimate.complement
         passed_on = level_of(found, side * located.index, generalised)
         # Sampling answers the search's own remarks, but for regions that it may not have reached.
-        remarks = list(estimate_warnings(estimate, "this level", Advice.of(self.sampler)))
+        remarks = list(estimate_warnings(estimate, estimate.relative_error, "this level", Advice.of(self.sampler)))
         if sampled.unfinished or (located.twins and not sampled.covered):
             remarks.append(region_warning("this level"))
         shown = replace(shown, sampled=estimate, remark=None).remarked(*remarks)
