@@ -436,6 +436,75 @@ def test_refusals(folder, method, variables, words):
     assert words in folder.refusal(f"method local_reliability {method} variables {variables} {formulas(folder, f='1')}")
 
 
+@pytest.mark.parametrize(
+    ("method", "title"),
+    [
+        ("", "the mean value method"),
+        ("mpp_search no_approx", "FORM"),
+        ("mpp_search no_approx integration second_order", "SORM"),
+    ],
+)
+def test_an_approximation_says_so_without_a_warning(folder, method, title):
+    result = study(folder, f"{method} response_levels 0", "3 - u1", derivatives=f"{CENTRAL} quasi_hessians")
+    sentence = f"{title} is an approximation with no error estimate"
+    stored = json.loads(folder.read("results.json"))
+    assert stored["method"]["responses"]["g"]["levels"][0]["approximation"] == sentence
+    assert f"Note on row 1: {sentence}." in folder.read("out")
+    # The screen and the report draw these tables.
+    assert any("approximation with no error estimate" in table["title"] for table in stored["overview"]["tables"])
+    assert not result.warnings
+
+
+def test_a_sampled_level_is_no_approximation(folder):
+    method = "mpp_search no_approx integration first_order probability_refinement import seed 1 response_levels 0"
+    assert level_of(study(folder, method, "3 - u1")).approximation is None
+
+
+@pytest.mark.parametrize(
+    ("inner", "statistic", "is_warned"),
+    [
+        ("mpp_search no_approx", "probability 'g' at 0", True),
+        ("", "probability 'g' at 0", True),
+        ("mpp_search no_approx", "reliability_index 'g' at 0", False),
+        ("mpp_search no_approx", "mean 'g'", False),
+        ("mpp_search no_approx integration first_order probability_refinement import", "probability 'g' at 0", False),
+    ],
+)
+def test_a_bound_on_an_approximate_probability_is_warned_of(folder, inner, statistic, is_warned):
+    result = folder.run(f"""
+        method local_reliability {inner} local_interval_est bounds_on {statistic}
+        variables continuous_interval_uncertain 1 descriptors 'd' lower_bounds 2 upper_bounds 3 {normals(2)}
+        {formulas(folder, g="d - u1")} {CENTRAL}""")
+    assert sum("approximation with no error estimate" in warning for warning in result.warnings) == is_warned
+
+
+@pytest.mark.parametrize(
+    ("formula", "words"),
+    [("3 - u1 + 2 * (u2 - 0.3)**2", "factor of 2"), ("3 - u1 - u2**2 / 2", "more than one most probable point")],
+)
+@pytest.mark.parametrize("level", ["response_levels 0", "probability_levels 0.001"])
+def test_sorm_keeps_the_warnings_of_form(folder, formula, words, level):
+    method = f"mpp_search no_approx integration second_order {level}"
+    assert words in study(folder, method, formula, derivatives=f"{CENTRAL} quasi_hessians").warnings[0]
+
+
+@pytest.mark.parametrize("search", ["", "mpp_search no_approx", "mpp_search no_approx integration second_order"])
+@pytest.mark.parametrize(
+    ("levels", "is_warned"),
+    [
+        ("response_levels 4", True),
+        ("response_levels 0 complementary", True),
+        ("response_levels 3", False),
+        ("response_levels 4 complementary", False),
+        ("response_levels 0 2 4 6", False),
+        ("probability_levels 0.99", False),
+    ],
+)
+def test_a_failing_median_is_warned_of_at_a_single_level(folder, search, levels, is_warned):
+    result = study(folder, f"{search} {levels}", "3 - u1", derivatives=f"{CENTRAL} quasi_hessians")
+    assert ["point itself fails" in warning for warning in result.warnings] == [True] * is_warned
+
+
 def test_the_example_on_the_screen(folder):
     printed = folder.command("example", "reliability", "--run").stdout
     assert f"{column_index():.7g}" in printed
