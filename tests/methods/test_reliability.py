@@ -505,6 +505,23 @@ def test_a_failing_median_is_warned_of_at_a_single_level(folder, search, levels,
     assert ["point itself fails" in warning for warning in result.warnings] == [True] * is_warned
 
 
+@pytest.mark.parametrize("digits", [3, 4, 5, 6])
+@pytest.mark.parametrize("search", ["no_approx", "u_two_point"])
+def test_a_simulator_that_prints_few_digits(folder, digits, search):
+    """Three digits of a value near 13 resolve only a tenth of a deviation, which must be said."""
+    formula = f"float('%.{digits}g' % (13 - u1 + 0.1 * (u2 - 0.5)**2))"
+    nearest = optimize.minimize_scalar(lambda v: math.hypot(v, 3 + 0.1 * (v - 0.5) ** 2))
+    curvature = 0.2 / (1 + (0.2 * (nearest.x - 0.5)) ** 2) ** 1.5
+    method = f"mpp_search {search} integration second_order response_levels 10"
+    result = study(folder, method, formula, derivatives="quasi_hessians")
+    if digits == 3:
+        assert any("few digits" in warning for warning in result.warnings)
+        return
+    assert level_of(result).reliability == pytest.approx(nearest.fun, abs=0.01)
+    assert level_of(result).probability == pytest.approx(second_order(nearest.fun, curvature), rel=0.05)
+    assert result.simulations < 100
+
+
 def test_the_example_on_the_screen(folder):
     printed = folder.command("example", "reliability", "--run").stdout
     assert f"{column_index():.7g}" in printed

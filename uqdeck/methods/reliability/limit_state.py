@@ -10,6 +10,7 @@ from uqdeck.deferred import dataclass
 from uqdeck.interfaces.evaluation import GRADIENT, HESSIAN, VALUE, Answers, Request
 from uqdeck.methods.reliability.space import Chart, Space
 from uqdeck.models.model import Model
+from uqdeck.models.resolution import printed_quanta
 from uqdeck.search.mpp.curvature import principal, with_products
 from uqdeck.search.mpp.goals import Point, length
 from uqdeck.search.secant import updated
@@ -17,6 +18,8 @@ from uqdeck.search.secant import updated
 # A secant over a shorter step holds mostly the errors of the two gradients.
 _SHORTEST_SECANT = 1e-5
 _CURVATURE_STEP = 0.01
+# Differences of rounded values may be 1% off, which only a long step keeps out of the curvatures.
+_ROUNDED_CURVATURE_STEP = 0.5
 MOST_CURVATURE_PROBES = 10
 
 
@@ -142,12 +145,29 @@ class ResponseState:
         """Secants in the tangent plane, as the steps of a search run mostly along the normal."""
         curvatures, directions = principal(point)
         directions = directions[:, np.argsort(-np.abs(curvatures), kind="stable")[:MOST_CURVATURE_PROBES]]
-        charts = [self.reader.space.chart(point.u + _CURVATURE_STEP * direction) for direction in directions.T]
+        if not self._is_rounded:
+            products = (self._gradients(point.u + _CURVATURE_STEP * directions.T) - point.gradient) / _CURVATURE_STEP
+            return with_products(point, directions, products.T)
+        steps = _ROUNDED_CURVATURE_STEP * directions.T
+        ahead, behind = np.split(self._gradients(point.u + np.vstack([steps, -steps])), 2)
+        return with_products(point, directions, (ahead - behind).T / (2 * _ROUNDED_CURVATURE_STEP))
+
+    @property
+    def _is_rounded(self) -> bool:
+        """Whether the gradients are differences of values with few digits."""
+        model = self.reader.model
+        if self.response not in model.responses.differenced:
+            return False
+        values = np.array([[visit.reading.value] for visit in self.visits.values()])
+        was_widened = model.widening.applied_to(model.responses.differences).least_share > 0
+        return was_widened or bool(printed_quanta(values)[0] > 0)
+
+    def _gradients(self, u: Floats) -> Floats:
+        """In u, at a batch of points that the search does not visit."""
+        charts = [self.reader.space.chart(row) for row in u]
         readings = self._read(np.array([chart.x for chart in charts]), 0)
-        gradients = [
-            chart.in_u(self._scaled(reading)).gradient for chart, reading in zip(charts, readings, strict=True)
-        ]
-        return with_products(point, directions, (np.array(gradients) - point.gradient).T / _CURVATURE_STEP)
+        pairs = zip(charts, readings, strict=True)
+        return np.array([chart.in_u(self._scaled(reading)).gradient for chart, reading in pairs])
 
     def _read(self, x: Floats, more: int) -> list[Reading]:
         bits = self.reader.only(self.response, VALUE | GRADIENT | more)

@@ -12,6 +12,8 @@ from uqdeck.search.mpp.goals import Forward, Goal, LimitState, Point, length, re
 _BACKTRACKS = 6
 # Inexact gradients stall a search near its end. The index errs by the square of the residual.
 _STALLED_RESIDUAL = 5e-3
+# Rounded values make it wander there instead. It ends at its best point, after so many steps that found no better.
+_WANDERING_RESIDUAL, _IDLE_STEPS = 0.02, 4
 # A slope that has fallen to this share of the first may belong to a level that is only touched.
 _FADED = 1e-2
 _BEYOND = 0.02
@@ -70,13 +72,16 @@ class Descent:
         if (first := start if start.is_usable else self._off_the_flat(start)) is None:
             return Found(start, Status.NOT_REACHED)
         point, guided = first, True
+        best, best_iteration = first, 0
         for iteration in range(limits.iterations + 1):
             if (error := residual(goal, point)) <= limits.tolerance:
                 return self._confirmed(point, first)
             if iteration == limits.iterations:
                 break
-            if goal.admits(point.u):
-                self._best_residual = min(self._best_residual, error)
+            if goal.admits(point.u) and error < self._best_residual:
+                self._best_residual, best, best_iteration = error, point, iteration
+            if self._best_residual <= _WANDERING_RESIDUAL and iteration - best_iteration >= _IDLE_STEPS:
+                return self._confirmed(best, first)
             if (better := (self._guided(point) if guided else None) or self._line_search(point)) is None:
                 return self._confirmed(point, first) if error <= _STALLED_RESIDUAL else self._stalled(point)
             point, guided = better, not guided or residual(goal, better) < error / 4
