@@ -52,7 +52,9 @@ def _sampled(title: str, method: str, problem: LimitState, rng: np.random.Genera
     result = run(f"method {method} {_level(problem, rng)}\n{problem.variables}", problem.function)
     (row,) = result.responses["f"].confidence
     truth = problem.cdf(0.0) if row.given == "response" else 0.0
-    return _claim(title, problem, truth, (row.value, row.lower, row.upper), bool(result.warnings or row.remark))
+    # A warning of the expansion as a whole is not one of this level.
+    warnings = [text for text in result.warnings if not method.startswith("polynomial_chaos") or "'f' at" in text]
+    return _claim(title, problem, truth, (row.value, row.lower, row.upper), bool(warnings or row.remark))
 
 
 def _refined_form(title: str, method: str, problem: LimitState, rng: np.random.Generator) -> Claim:
