@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+import scipy
 from limit_states import FAMILIES, LimitState
 from running import run
 from scoring import Claim
 
 _FORM = "local_reliability mpp_search no_approx"
 _REFINED_FORM = f"{_FORM} integration first_order probability_refinement"
-_CHAOS = "polynomial_chaos sparse_grid_level 2"
-# A second-order grid in many variables takes longer than all the rest, so those get a first-order one.
-_MOST_FOR_SECOND_ORDER = 10
+# In more variables a second-order grid and the hybrid estimate each take longer than all the rest. The expansion is
+# then of first order, and the hybrid estimate, which seldom settles on that, is left out.
+_FEW_VARIABLES = 10
 _SAMPLING = {
-    "sampling": "sampling samples 5000",
     "import": "importance_sampling import",
     "adapt_import": "importance_sampling adapt_import",
     "mm_adapt_import": "importance_sampling mm_adapt_import",
@@ -28,15 +29,25 @@ def claims(half: str, rng: np.random.Generator) -> Iterator[Claim]:
     for family in FAMILIES[half]:
         problem = family(rng, round(2 * 50 ** rng.random()))
         seed = f"seed {rng.integers(1, 10**6)}"
+        yield _sampled("plain sampling", f"sampling samples 5000 {seed}", _within_reach(problem, rng), rng)
         for title, method in _SAMPLING.items():
             yield _sampled(title, f"{method} {seed}", problem, rng)
         for title, scheme in _REFINING.items():
             yield _refined_form(title, f"{_REFINED_FORM} {scheme} {seed}", problem, rng)
         yield _approximated("FORM", _FORM, problem)
         yield _approximated("SORM", f"{_FORM} integration second_order", problem)
-        chaos = _CHAOS if problem.dimensions <= _MOST_FOR_SECOND_ORDER else _CHAOS.replace("2", "1")
-        yield _sampled("expansion, refined by import", f"{chaos} {seed} probability_refinement import", problem, rng)
-        yield _sampled("hybrid estimate", f"{chaos} {seed} hybrid_estimate max_simulations 200", problem, rng)
+        is_small = problem.dimensions <= _FEW_VARIABLES
+        chaos = f"polynomial_chaos sparse_grid_level {2 if is_small else 1} {seed}"
+        yield _sampled("expansion, refined by import", f"{chaos} probability_refinement import", problem, rng)
+        if is_small:
+            yield _sampled("hybrid estimate", f"{chaos} hybrid_estimate max_simulations 250", problem, rng)
+
+
+def _within_reach(problem: LimitState, rng: np.random.Generator) -> LimitState:
+    """The same margin from a level whose probability plain samples can resolve."""
+    probability = 10 ** rng.uniform(-2.7, -1.5)
+    level = scipy.optimize.brentq(lambda z: problem.cdf(z) - probability, -100, 100)
+    return replace(problem, function=lambda x: problem.function(x) - level, cdf=lambda z: problem.cdf(z + level))
 
 
 def _level(problem: LimitState, rng: np.random.Generator) -> str:
