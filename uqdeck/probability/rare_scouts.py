@@ -77,7 +77,9 @@ class Scouts:
         while len(leads := leads[~self._is_explained(scouts[leads])]) and fruitless < _MOST_FRUITLESS:
             if not self._can_afford_a_step or len(self._known) - first_new == _MOST_FOUND:
                 return Scouted(self._known[first_new:], unfinished=not fruitless)
-            point, leads = self._followed(scouts[leads[0]], margins[leads[0]]), leads[1:]
+            # After a lead into a known region, the next is the one that lies least towards those regions.
+            chosen = leads[np.argmin(self._alignments(scouts[leads])) if fruitless else 0]
+            point, leads = self._followed(scouts[chosen], margins[chosen]), leads[leads != chosen]
             if self._is_known(point) or np.linalg.norm(point) > self._index + _SLIGHT:
                 fruitless += 1
             else:
@@ -127,6 +129,9 @@ class Scouts:
     def _is_explained(self, points: Floats) -> Booleans:
         """Which points lie beyond a known region's centre."""
         return np.asarray((points @ self._known.T >= SAME_REGION * (self._known**2).sum(axis=1)).any(axis=1))
+
+    def _alignments(self, points: Floats) -> Floats:
+        return floats((points @ self._known.T).max(axis=1, initial=-np.inf))
 
     def _is_known(self, point: Floats) -> bool:
         return bool((np.linalg.norm(self._known - point, axis=1) < _SAME_POINT).any())

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from uqdeck.arrays import Floats
-from uqdeck.deferred import dataclass
 from uqdeck.methods.levels import Confidence, Question, SystemLevel
+from uqdeck.methods.rare.refinement import Advice, estimate_warnings, region_warning
 from uqdeck.methods.reliability.study import Solution, Study
 from uqdeck.probability.rare import system_margins
 
@@ -17,10 +17,10 @@ _INDEPENDENT = 0.05
 _SWEEPS = 200
 
 
-@dataclass(frozen=True)
 class System:
-    study: Study
-    solution: Solution
+    def __init__(self, study: Study, solution: Solution) -> None:
+        self.study, self.solution = study, solution
+        self._sampling_warnings: list[str] = []
 
     def levels(self, *, jointly: bool) -> Iterator[SystemLevel | None]:
         """None for a level that a component's failed search leaves without a figure."""
@@ -38,6 +38,7 @@ class System:
         for k, row in enumerate(rows):
             if row is None:
                 yield f"level {k + 1} of the {kind} system has no figure, as a component has none"
+        yield from self._sampling_warnings
         yield from self.study.request.system_doubts([row for row in rows if row])
         if any(row and not row.joint and self._is_dependent(k) for k, row in enumerate(rows)):
             yield (
@@ -76,7 +77,12 @@ class System:
         else:
             starts = _corner(flip * normals, flip * indices)[None]
         stream = sum(map(len, self.study.request.questions)) + k
-        estimate = refinement.sampler.around(margins, starts, refinement.seed.generator(stream)).sample.estimate()
+        sampled = refinement.sampler.around(margins, starts, refinement.seed.generator(stream))
+        estimate, subject = sampled.sample.estimate(), f"the system at its level {k + 1}"
+        advice = Advice.of(refinement.sampler)
+        self._sampling_warnings += estimate_warnings(estimate, estimate.relative_error, subject, advice)
+        if sampled.unfinished:
+            self._sampling_warnings.append(region_warning(subject))
         wanted = Question("system level", k + 1, row.wanted)
         return Confidence.of(wanted, estimate) if estimate.hits else None
 
