@@ -71,6 +71,13 @@ def brief(value: float | str) -> str:
     return f"{value:.7g}" if isinstance(value, float) else str(value)
 
 
+def error_size(error: float | None) -> str:
+    """An error to two digits. NaN stands for one that is unknown, and None for one that does not apply."""
+    if error is None:
+        return ""
+    return "unknown" if error != error else f"{error:.2g}"
+
+
 def ranges(numbers: Iterable[int]) -> list[str]:
     """2, 5-7, from rising numbers."""
     runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]

@@ -1,7 +1,7 @@
 """What a study keeps of its responses' distributions, so that an outer method or the report can ask more of it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy
@@ -10,6 +10,7 @@ from uqdeck.arrays import Floats, floats
 from uqdeck.deferred import dataclass
 from uqdeck.methods.levels import StatisticsRequest
 from uqdeck.methods.summaries import ResponseSummary, SobolIndices
+from uqdeck.probability import NORMAL_95
 
 _KEPT_RANKS = 401
 MOST_CURVES = 50  # A top result with more responses keeps no distribution to draw.
@@ -110,9 +111,12 @@ class Spread(ABC):
 
 @dataclass(eq=False)
 class SampleSpread(Spread):
+    """`design_errors` gives, for a response, the 95% half-widths of its two moments under a balanced design."""
+
     request: StatisticsRequest
     samples: int
     kept: Sequence[Cdf]
+    design_errors: Callable[[int], tuple[float, float]] | None = None
 
     @classmethod
     def of(cls, request: StatisticsRequest, values: Floats) -> "SampleSpread":
@@ -122,9 +126,11 @@ class SampleSpread(Spread):
         return self.kept
 
     def moment_errors(self, response: int, summary: ResponseSummary) -> MomentErrors:
-        """The standard errors of independent samples, which a Latin hypercube usually beats."""
+        """Without `design_errors`, the standard errors of independent samples."""
         if summary.std == 0:
             return MomentErrors(0.0, 0.0)
+        if self.design_errors:
+            return MomentErrors(*(error / NORMAL_95 for error in self.design_errors(response)))
         skewness, excess = np.nan_to_num([summary.skewness or 0.0, summary.kurtosis or 0.0]).tolist()
         mean, shape = summary.std / self.samples**0.5, max(excess + 2, 2 / self.samples) ** 0.5
         return MomentErrors(mean, mean * shape / 2, float(np.clip(skewness / shape, -1, 1)))

@@ -26,6 +26,11 @@ class SobolIndices:
     main_error: Mapping[str, float] | None = None
     total_error: Mapping[str, float] | None = None
 
+    def error(self, kind: str, variable: str) -> float | None:
+        """The error of a variable's "main" or "total" index, if the method states one."""
+        errors = self.main_error if kind == "main" else self.total_error
+        return errors.get(variable) if errors else None
+
 
 class Decomposed(Protocol):
     @property

@@ -79,17 +79,17 @@ class Design:
     def points_per_sample(self, dimensions: int) -> int:
         return dimensions + 2 if self.picks_and_freezes else 1
 
-    def points(self, inputs: Inputs, rng: "np.random.Generator") -> Floats:
-        """The model's whole points, sample by sample."""
+    def scores(self, inputs: Inputs, rng: "np.random.Generator") -> Floats:
+        """The correlated normal scores of the points, sample by sample."""
         dimensions = len(inputs.marginals)
         if self.picks_and_freezes:
             first, second = np.hsplit(self._normal(2 * dimensions, rng), 2)
             normal = picked_and_frozen(first, second).swapaxes(0, 1).reshape(-1, dimensions)
-            return inputs.points(inputs.correlated(normal))
+            return inputs.correlated(normal)
         if self.sample_type == "lhs":
             # Mixing the columns afterwards would undo the strata, so the pairing carries the correlation.
-            return inputs.points(self._normal(dimensions, rng, inputs.factor))
-        return inputs.points(inputs.correlated(self._normal(dimensions, rng)))
+            return self._normal(dimensions, rng, inputs.factor)
+        return inputs.correlated(self._normal(dimensions, rng))
 
     def _normal(self, dimensions: int, rng: "np.random.Generator", pairing: Floats | None = None) -> Floats:
         if self.sample_type == "lhs":

@@ -76,6 +76,6 @@ def _with_indices(
     if values.shape[1] > 1:
         main, total = zip(*(pick_freeze_indices(values[..., span].swapaxes(0, 1)) for span in spans), strict=True)
         return replace(found, sobol_main=named([*main]), sobol_total=named([*total]))
-    if analysis.bins is not None and len(points) > (bins := analysis.bins or math.isqrt(len(points))):
+    if bins := analysis.bins_for(len(points)):
         return replace(found, sobol_main=named([binned_indices(points[:, 0], values[:, 0, s], bins) for s in spans]))
     return found

@@ -1,5 +1,8 @@
 """Run a sampling study: choose the points, evaluate the model, and take statistics."""
 
+from functools import partial
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from uqdeck.arrays import Floats
@@ -13,6 +16,10 @@ from uqdeck.models.method import Case, Method
 from uqdeck.models.model import Cost, Model, Plan
 from uqdeck.text import counted, either
 
+if TYPE_CHECKING:
+    from uqdeck.methods.spread import Spread
+
+_MOST_KEPT_VALUES = 10_000
 _DESIGN_NAMES = {"lhs": "Latin hypercube", "random": "random sample", "low_discrepancy": "Sobol' sequence"}
 
 
@@ -58,10 +65,10 @@ class SamplingMethod(Method):
         from uqdeck.methods.histories.envelope import field_envelopes
         from uqdeck.methods.histories.levels import passed_on
         from uqdeck.methods.sampling.histories import field_doubts, field_statistics
-        from uqdeck.methods.spread import MOST_CURVES, SampleSpread
+        from uqdeck.methods.spread import MOST_CURVES
 
-        rng = self.seed.generator(None if self.fixed_seed else case.stream)
-        points = self.design.points(Inputs.of(case.variables), rng)
+        inputs = Inputs.of(case.variables)
+        points, scores = self._points(inputs, case)
         points, values, sizes = self._without_dropped(points, self.model.evaluate(points).values)
         self.model.require_finite(points, values)
         varied, analysis = points[:, case.variables.active], self.analysis.listed()
@@ -70,11 +77,15 @@ class SamplingMethod(Method):
         unlisted = [passed_on(own, analysis.request) for own in fields.values()] if layout.summarised else []
         values = values[:, : len(analysis.responses)]
         sizes = sizes if case.is_top else sizes[-1:]
-        *increments, found = (self._statistics(varied, values, size, case) for size in sizes)
+        is_whole = sizes[-1] == self.design.sizes[-1]
+        # What is left after failures no longer follows the distributions, so a control's exact figures do not apply.
+        scores = scores if is_whole else None
+        *increments, found = (self._statistics(inputs, varied, values, scores, size, case) for size in sizes)
         warnings = list(analysis.level_doubts(found, self._independent(values)))
         warnings += [doubt for own in layout.fields for doubt in field_doubts(self.analysis, own, fields[own.name])]
         if case.is_top:
-            if sizes[-1] < (drawn := self.design.sizes[-1]):
+            if not is_whole:
+                drawn = self.design.sizes[-1]
                 warnings.append(f"the statistics rest on {sizes[-1]:,} of {drawn:,} samples; the others were dropped")
             warnings += dict.fromkeys(gap for stage in (*increments, found) for gap in analysis.gaps(stage))
             warnings += analysis.index_doubts(found)
@@ -97,9 +108,34 @@ class SamplingMethod(Method):
             fields=fields or None,
             field_envelopes=field_envelopes(self.model) if case.is_top else None,
             increments=tuple(increments),
-            spread=SampleSpread.of(analysis.request, self._independent(values)) if is_kept else None,
+            spread=self._spread(inputs, values, case, is_whole=is_whole) if is_kept else None,
             presentation=self.presentation,
         )
+
+    def _scores(self, inputs: Inputs, case: Case) -> Floats:
+        return self.design.scores(inputs, self.seed.generator(None if self.fixed_seed else case.stream))
+
+    def _points(self, inputs: Inputs, case: Case) -> tuple[Floats, Floats | None]:
+        """The model's whole points, and their normal scores if a control will be fitted to them."""
+        from uqdeck.methods.sampling.errors import MOST_CONTROL_WORK
+
+        scores = self._scores(inputs, case)
+        return inputs.points(scores), scores if case.is_top and scores.size < MOST_CONTROL_WORK else None
+
+    def _spread(self, inputs: Inputs, values: Floats, case: Case, *, is_whole: bool) -> "Spread":
+        """A small, balanced sample keeps its values, in case an outer search asks how well it did."""
+        from uqdeck.methods.spread import SampleSpread
+
+        spread = SampleSpread.of(self.analysis.listed().request, self._independent(values))
+        if is_whole and not case.is_top and self.design.sample_type != "random" and values.size <= _MOST_KEPT_VALUES:
+            spread.design_errors = partial(self._moment_errors, inputs, values.copy(), case)
+        return spread
+
+    def _moment_errors(self, inputs: Inputs, values: Floats, case: Case, response: int) -> tuple[float, float]:
+        from uqdeck.methods.sampling.errors import SampleErrors
+
+        scores = self._by_sample(self._scores(inputs, case))
+        return SampleErrors(inputs, self._by_sample(values[:, [response]]), scores).of_moments(0)
 
     def _without_dropped(self, points: Floats, values: Floats) -> tuple[Floats, Floats, tuple[int, ...]]:
         """A sample goes whole if any of its points failed. Also gives the design's sizes that are left."""
@@ -118,12 +154,24 @@ class SamplingMethod(Method):
     def _points_per_sample(self) -> int:
         return self.design.points_per_sample(len(self.analysis.variables))
 
-    def _statistics(self, points: Floats, values: Floats, size: int, case: Case) -> SampleStatistics:
-        """Of the first `size` samples."""
-        if not self.design.picks_and_freezes:
-            return self.analysis.listed()(points[:size], values[:size], correlations=case.is_top)
+    def _statistics(
+        self, inputs: Inputs, points: Floats, values: Floats, scores: Floats | None, size: int, case: Case
+    ) -> SampleStatistics:
+        """Of the first `size` samples, with their errors."""
+        from uqdeck.methods.sampling.errors import SampleErrors
+
+        analysis = self.analysis.listed()
         points, values = self._by_sample(points)[:size], self._by_sample(values)[:size]
-        return self.analysis.listed().of_pick_and_freeze(points, values, correlations=case.is_top)
+        errors = SampleErrors(inputs, values, None if scores is None else self._by_sample(scores)[:size])
+        if self.design.picks_and_freezes:
+            found = analysis.of_pick_and_freeze(points, values, correlations=case.is_top)
+            found = errors.with_pick_and_freeze_errors(found)
+        else:
+            found = analysis(points[:, 0], values[:, 0], correlations=case.is_top)
+            if found.responses and (bins := analysis.bins_for(size)):
+                is_net = self.design.sample_type == "low_discrepancy"
+                found = errors.with_binned_errors(found, points[:, 0], bins, is_net=is_net)
+        return errors.with_moment_errors(found) if case.is_top else found
 
     def _by_sample(self, rows: Floats) -> Floats:
         return rows.reshape(len(rows) // self._points_per_sample, self._points_per_sample, rows.shape[1])

@@ -58,12 +58,18 @@ class SampleRange:
 
 @dataclass(frozen=True, kw_only=True)
 class SampleSummary(ResponseSummary):
-    """The two intervals have 95% confidence."""
+    """The two intervals have 95% confidence if the samples are independent and the response is normal.
+
+    `mean_error` and `std_error` are half-widths of 95% intervals that suit the design and the response's tails.
+    They are NaN where they cannot be known. An inner study has neither.
+    """
 
     minimum: float
     maximum: float
     mean_interval: tuple[float, float]
     std_interval: tuple[float, float]
+    mean_error: float | None = None
+    std_error: float | None = None
     wilks: tuple[WilksBound, ...] | None = None
     tolerance_interval: ToleranceInterval | None = None
 

@@ -70,7 +70,7 @@ class Analysis:
         if self.request.system:
             levels = [summary.levels for summary in found.summaries.values()]
             found = replace(found, system=self.request.system_levels(levels, values))
-        if self.bins is not None and len(points) > (bins := self.bins or math.isqrt(len(points))):
+        if bins := self.bins_for(len(points)):
             found = self._with_sobol(found, binned_indices(points, values, bins), None)
         if not correlations or len(points) < 2 or self._too_many_to_correlate:
             return found
@@ -80,6 +80,11 @@ class Analysis:
             correlations=correlate(points, values, among_outputs=among_outputs),
             rank_correlations=correlate(ranks(points), ranks(values), among_outputs=among_outputs),
         )
+
+    def bins_for(self, samples: int) -> int:
+        """The number of bins for Sobol indices, or 0 if none are asked for or the samples are too few."""
+        bins = self.bins or math.isqrt(samples)
+        return bins if self.bins is not None and samples > bins else 0
 
     def of_pick_and_freeze(self, points: Floats, values: Floats, *, correlations: bool) -> SampleStatistics:
         """Both are (samples, 2 + variables, columns). Only a sample's first two points are independent."""

@@ -88,9 +88,11 @@ def store_levels(node: Node, name: str, answers: Sequence[tuple[Question, float 
 def store_sobol(node: Node, name: str, sobol: SobolIndices | None, drop_tolerance: float) -> None:
     if sobol is None:
         return
-    for group, indices in (("main_effects", sobol.main), ("total_effects", sobol.total)):
+    for kind, indices, errors in (("main", sobol.main, sobol.main_error), ("total", sobol.total, sobol.total_error)):
         kept = {variable: index for variable, index in indices.items() if not abs(index) <= drop_tolerance}
-        (node / group).put_named(name, "variables", kept)
+        (node / f"{kind}_effects").put_named(name, "variables", kept)
+        if errors:
+            (node / f"{kind}_effect_errors").put_named(name, "variables", {v: errors[v] for v in kept})
     interactions = [own for own in sobol.interactions if not abs(own.index) <= drop_tolerance]
     for order in sorted({len(own.variables) for own in interactions}):
         terms = {own.variables: own.index for own in interactions if len(own.variables) == order}

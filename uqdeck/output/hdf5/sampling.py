@@ -80,6 +80,9 @@ def _summary(node: Node, name: str, summary: SampleSummary, kind: str) -> None:
     spread = [end * end if kind == "central" else end for end in summary.std_interval]
     intervals = np.column_stack([summary.mean_interval, spread])
     (node / "moment_confidence_intervals").put(name, intervals, BOUNDS, {"moments": tuple(found)[:2]})
+    if summary.mean_error is not None:
+        errors = {"mean": summary.mean_error, "std_deviation": summary.std_error}
+        (node / "moment_errors").put_named(name, "errors", errors)
     if own := summary.tolerance_interval:
         figures = {
             "sample_mean": summary.mean,

@@ -1,5 +1,6 @@
 """The blocks of the listing that several methods share. Scripts find them by their headings and columns."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple
 from functools import singledispatch
@@ -27,6 +28,11 @@ class Style:
 
     def row(self, values: Iterable[float | None], gap: int = 2) -> str:
         return "".join(" " * gap + self.number(value) for value in values).rstrip()
+
+    def errors(self, values: Iterable[float | None]) -> str:
+        """A row in which NaN is an error that is unknown. None is left out."""
+        stated = (value for value in values if value is not None)
+        return "".join(f" {'unknown' if math.isnan(value) else self.number(value):>{self.width}}" for value in stated)
 
     def titles(self, *titles: str, gap: int = 2) -> str:
         return "".join(f"{title:>{self.width + gap}}" for title in titles)
@@ -72,6 +78,18 @@ def sobol_lines(responses: Mapping[str, Decomposed], drop_tolerance: float, styl
         for interaction in sobol.interactions:
             if not abs(interaction.index) <= drop_tolerance:
                 yield f"{indent}{style.row([interaction.index], 1)} {' '.join(interaction.variables)} "
+
+
+def sobol_error_lines(responses: Mapping[str, Decomposed], drop_tolerance: float, style: Style) -> Iterator[str]:
+    """Each row starts and ends in words, so that no script takes it for one of Dakota's block."""
+    stated = [(name, s.sobol) for name, s in responses.items() if s.sobol and s.sobol.main_error]
+    if stated:
+        yield "Errors of the sensitivity indices (half of a 95% interval; main, then any total):"
+    for name, sobol in stated:
+        for variable, main in sobol.main.items():
+            if not max(abs(main), abs(sobol.total.get(variable, 0))) <= drop_tolerance:
+                errors = [sobol.error(kind, variable) for kind in ("main", "total")]
+                yield f"  error{style.errors(errors)} of {variable} in {name}"
 
 
 def density_lines(responses: Mapping[str, ResponseSummary], style: Style) -> Iterator[str]:

@@ -15,6 +15,7 @@ from uqdeck.output.listing.blocks import (
     level_lines,
     method_lines,
     moment_titles,
+    sobol_error_lines,
     sobol_lines,
     system_lines,
 )
@@ -67,6 +68,7 @@ def _errors(result: ExpansionResult, style: Style) -> Iterator[str]:
         yield f"They are corrected by {counted(result.validation_points, 'run')} that the expansion was not fitted to."
     if result.unchecked:
         yield f"Note: {result.unchecked}."
+    yield from sobol_error_lines(result.responses, result.presentation.drop_tolerance, style)
     if result.sobol_meaning:
         yield f"Note: {result.sobol_meaning}."
 

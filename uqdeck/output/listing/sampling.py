@@ -14,6 +14,7 @@ from uqdeck.output.listing.blocks import (
     method_lines,
     moment_titles,
     range_line,
+    sobol_error_lines,
     sobol_lines,
     system_lines,
 )
@@ -31,6 +32,16 @@ def _lines(result: SamplingResult, style: Style) -> Iterator[str]:
         if stage.responses:
             yield from _stage(stage, result, style)
         yield RULE
+    if errors := list(_errors(result, style)):
+        yield from (*errors, RULE)
+
+
+def _errors(result: SamplingResult, style: Style) -> Iterator[str]:
+    """No line starts with a response's name, which is how scripts find its moments."""
+    if summaries := result.summaries:
+        yield "Errors of the sampled moments (half of a 95% interval; of the mean, of the deviation):"
+        yield from (f"  error{style.errors([s.mean_error, s.std_error])} in {name}" for name, s in summaries.items())
+    yield from sobol_error_lines(result.responses, result.presentation.drop_tolerance, style)
 
 
 def _stage(stage: SampleStatistics, result: SamplingResult, style: Style) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The summary of a sampling study."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import astuple
 
@@ -20,7 +21,10 @@ def _sampling(result: SamplingResult) -> Iterator[Table]:
     if summaries := result.summaries:
         yield from distribution_tables(summaries, result.distribution)
         yield system_table(result.system)
-        intervals = [(name, *map(figure, (*s.mean_interval, *s.std_interval))) for name, s in summaries.items()]
+        intervals = [
+            (name, *_ends(s.mean, s.mean_error, -math.inf), *_ends(s.std, s.std_error, 0))
+            for name, s in summaries.items()
+        ]
         yield Table("95% confidence", ("response", "mean from", "to", "deviation from", "to"), intervals, Rank.ERROR)
         bounds = [(name, *map(figure, astuple(bound))) for name, s in summaries.items() for bound in s.wilks or ()]
         yield Table("Wilks bounds", ("response", "coverage", "lower", "upper", "samples"), bounds, Rank.ANSWER)
@@ -28,3 +32,9 @@ def _sampling(result: SamplingResult) -> Iterator[Table]:
         ranges = [(name, figure(s.minimum), figure(s.maximum)) for name, s in result.responses.items()]
         yield Table("Sampled range (the true one may be wider)", ("response", "least", "greatest"), ranges)
         yield sobol_table(result.responses)
+
+
+def _ends(value: float, error: float | None, least: float) -> tuple[str, str]:
+    if error is None or math.isnan(error):
+        return "unknown", "unknown"
+    return figure(max(value - error, least)), figure(value + error)

@@ -8,8 +8,9 @@ from functools import singledispatch
 from uqdeck.deferred import dataclass
 from uqdeck.methods.best import BestPoint
 from uqdeck.methods.levels import Confidence, SystemLevel
-from uqdeck.methods.summaries import Decomposed, ResponseSummary
+from uqdeck.methods.summaries import Decomposed, ResponseSummary, SobolIndices
 from uqdeck.models.method import INTERNAL, Result
+from uqdeck.text import error_size
 
 
 class Rank(IntEnum):
@@ -105,13 +106,13 @@ def _interval(row: Confidence) -> tuple[str, str]:
 
 
 def sobol_table(responses: Mapping[str, Decomposed]) -> Table:
+    def row(sobol: SobolIndices, variable: str) -> Iterator[str]:
+        for kind, indices in (("main", sobol.main), ("total", sobol.total)):
+            yield f"{indices[variable]:.4f}" if indices else ""
+            yield error_size(sobol.error(kind, variable))
+
     return Table(
         "Sobol indices",
-        ("response", "variable", "main", "total"),
-        [
-            (name, v, f"{main:.4f}", f"{s.sobol.total[v]:.4f}" if s.sobol.total else "")
-            for name, s in responses.items()
-            if s.sobol
-            for v, main in s.sobol.main.items()
-        ],
+        ("response", "variable", "main", "± (95%)", "total", "± (95%)"),
+        [(name, v, *row(s.sobol, v)) for name, s in responses.items() if s.sobol for v in s.sobol.main],
     )

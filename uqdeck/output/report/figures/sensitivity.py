@@ -21,7 +21,8 @@ def charts(document: Entry) -> Iterator[Chart]:
         if "mean" in own and isinstance(own.get("sobol"), dict):
             bars = {kind: _from_zero(own["sobol"][kind]) for kind in ("main", "total") if own["sobol"][kind]}
             caption = "A main index is a variable's share of the variance alone, and a total one with its interactions."
-            yield from _chart(f"Sobol indices of {name}", caption, "share of the variance", bars)
+            errors = {kind: _at_ends(own["sobol"].get(f"{kind}_error", {})) for kind in bars}
+            yield from _chart(f"Sobol indices of {name}", caption, "share of the variance", bars, errors)
         elif isinstance(own.get("importance"), list):
             factors = {" with ".join(row["variables"]): row["factor"] for row in own["importance"]}
             caption = "Of the first-order Taylor series at the means."
@@ -40,13 +41,10 @@ def charts(document: Entry) -> Iterator[Chart]:
             yield from _chart(f"Elementary effects on {name}", caption, "change over the variable's range", bars)
     envelope = method.get("envelope", {})
     for name, box in first(envelope.get("responses")):
-        bars = {
-            kind: {r["variable"]: (r["lower"]["value"], r["upper"]["value"]) for r in box["sobol"] if r["kind"] == kind}
-            for kind in ("main", "total")
-        }
+        bars, errors = _of_bounds(box["sobol"], "value"), _of_bounds(box["sobol"], "error")
         over = "the intervals" if envelope["searched_indices"] else f"only {envelope['studies']} inner studies"
         caption = f"Each bar runs from an index's least to its greatest value over {over}."
-        yield from _chart(f"Bounds on the Sobol indices of {name}", caption, "share of the variance", bars)
+        yield from _chart(f"Bounds on the Sobol indices of {name}", caption, "share of the variance", bars, errors)
     for name, own in first(method.get("pinching")):
         bars = {"": _from_zero({row["variable"]: row["narrowing"] for row in own["ranking"]})}
         caption = f"If that interval were known, on average over its values. This estimate is {own['trust']}."
@@ -58,21 +56,43 @@ def _from_zero(values: Mapping[str, float]) -> dict[str, tuple[float, float]]:
     return {name: (0, value) for name, value in values.items()}
 
 
-def _chart(title: str, caption: str, label: str, bars: Bars) -> Iterator[Chart]:
+def _at_ends(errors: Mapping[str, float]) -> dict[str, tuple[float, float]]:
+    return {name: (np.nan, error) for name, error in errors.items()}
+
+
+def _of_bounds(rows: list[Entry], key: str) -> Bars:
+    """A kind of index that the inner method does not give is left out."""
+    bars: dict[str, dict[str, tuple[float, float]]] = {}
+    for row in rows:
+        ends = row["lower"].get(key, np.nan), row["upper"].get(key, np.nan)
+        bars.setdefault(row["kind"], {})[row["variable"]] = ends
+    return bars
+
+
+def _chart(title: str, caption: str, label: str, bars: Bars, errors: Bars | None = None) -> Iterator[Chart]:
+    """`errors` are those of each bar's start and end."""
+    if not bars:
+        return
+    errors = {kind: spans for kind, spans in (errors or {}).items() if np.isfinite(numbers(spans.values())).any()}
+    if errors:
+        caption += " Whiskers are 95% intervals."
     last = list(bars.values())[-1]
     sizes = {name: float(np.nan_to_num(np.abs(numbers(ends))).max()) for name, ends in last.items()}
     if any(sizes.values()):
         names = sorted(sizes, key=lambda name: -sizes[name])[:_MOST_BARS]
         caption += f" The largest {_MOST_BARS} of {len(sizes):,} are shown." * (len(sizes) > _MOST_BARS)
-        yield Chart("What matters", title, caption, partial(_bars, label, bars, names), rows_height(len(names)))
+        yield Chart("What matters", title, caption, partial(_bars, label, bars, errors, names), rows_height(len(names)))
 
 
-def _bars(label: str, bars: Bars, names: list[str], axes: Axes) -> None:
+def _bars(label: str, bars: Bars, errors: Bars, names: list[str], axes: Axes) -> None:
     thickness = 0.7 / len(bars)
     for k, (kind, spans) in enumerate(bars.items()):
         start, end = numbers(spans[name] for name in names).T
         rows = np.arange(len(names)) + thickness * (k - (len(bars) - 1) / 2)
         axes.barh(rows, end - start, thickness, start, label=kind or None, edgecolor=(BLUE, RED)[k], **_LOOKS[k])  # type: ignore[arg-type]
+        if kind in errors:
+            reach = numbers(errors[kind][name] for name in names).T.ravel()
+            axes.errorbar([*start, *end], [*rows, *rows], xerr=reach, fmt="none", color="black", linewidth=1, capsize=2)
     axes.use_sticky_edges = False
     axes.axvline(0, color="black", linewidth=0.8)
     name_rows(axes, names)
