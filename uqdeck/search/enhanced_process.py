@@ -58,6 +58,12 @@ class EnhancedProcess(GaussianProcess):
     def predict(self, points: Floats, *, slopes: bool = False) -> Prediction:
         return self._prediction(*self._correlations(points, slopes=slopes))
 
+    def _observations(self, values: Floats, slopes: Floats) -> Floats:
+        return np.vstack([values, (slopes * self._lengths[:, None])[self._rows, self._axes]])
+
+    def _with_observations(self, points: Floats) -> Floats:
+        return self._correlations(points, slopes=False)[0]
+
     def _correlations(self, points: Floats, *, slopes: bool) -> tuple[Floats, Floats | None]:
         """Of the values at `points` with every observation, and if wanted their derivatives along each axis."""
         gaps = (points[:, None] - self.points) / self._lengths

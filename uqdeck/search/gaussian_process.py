@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy
@@ -25,7 +25,7 @@ def matern(squared_distances: Floats) -> tuple[Floats, Floats]:
     return (1 + r + r * r / 3) * decay, 5 / 3 * (1 + r) * decay
 
 
-def _typical_log_length(dimensions: int) -> float:
+def typical_log_length(dimensions: int) -> float:
     return math.log(math.sqrt(dimensions) / 2)
 
 
@@ -34,7 +34,7 @@ def log_bounds(dimensions: int) -> list[tuple[float, float]]:
 
 
 def first_guess(dimensions: int) -> Floats:
-    return floats([*[_typical_log_length(dimensions)] * dimensions, _LOG_NUGGETS[0]])
+    return floats([*[typical_log_length(dimensions)] * dimensions, _LOG_NUGGETS[0]])
 
 
 @dataclass(frozen=True)
@@ -102,12 +102,40 @@ class GaussianProcess:
 
     def held_out(self, groups: Sequence[Integers]) -> Floats:
         """Value less prediction for each rising group of points in turn, given the others (Dubrule 1983)."""
+        return self._held_out(groups, self._precision(), self._weights)
+
+    def refitted(self, values: Floats, slopes: Floats) -> tuple[Callable[[Floats], Floats], Floats]:
+        """Fit other functions at the same points and lengths; return their predictor and their leave-one-out errors.
+
+        `values` has the shape (points, functions), and `slopes` (points, dimensions, functions).
+        """
+        observed, precision = self._observations(values, slopes), self._precision()
+        levels = self._unit @ self._whitener @ observed / (self._unit @ self._unit)
+        weights = precision @ observed
+        alone = list(np.arange(len(self.points))[:, None])
+        return lambda points: levels + self._with_observations(points) @ weights, self._held_out(
+            alone, precision, weights
+        )
+
+    def _observations(self, values: Floats, slopes: Floats) -> Floats:
+        return values
+
+    def _with_observations(self, points: Floats) -> Floats:
+        """The correlations of the values at `points` with every observation."""
+        scaled, known = points / self._lengths, self.points / self._lengths
+        squares = np.square(scaled).sum(axis=1)[:, None] + np.square(known).sum(axis=1) - 2 * scaled @ known.T
+        return matern(squares)[0]
+
+    def _precision(self) -> Floats:
+        """The inverse of the correlations, less what the constant mean takes."""
         pull = self._whitener.T @ self._unit
-        precision = self._whitener.T @ self._whitener - np.outer(pull, pull) / (self._unit @ self._unit)
+        return floats(self._whitener.T @ self._whitener - np.outer(pull, pull) / (self._unit @ self._unit))
+
+    def _held_out(self, groups: Sequence[Integers], precision: Floats, weights: Floats) -> Floats:
         errors = []
         for group in groups:
             rows = np.flatnonzero(np.isin(self._owners, group))
-            errors.append(np.linalg.solve(precision[np.ix_(rows, rows)], self._weights[rows])[: len(group)])
+            errors.append(np.linalg.solve(precision[np.ix_(rows, rows)], weights[rows])[: len(group)])
         return np.concatenate(errors)
 
     @property
@@ -123,7 +151,7 @@ class GaussianProcess:
 
     @property
     def _prior_offsets(self) -> Floats:
-        return (self.logs[:-1] - _typical_log_length(len(self._lengths))) / _PRIOR_SPREAD
+        return (self.logs[:-1] - typical_log_length(len(self._lengths))) / _PRIOR_SPREAD
 
     def _misfit_slope(self) -> Floats:
         sensitivity = (self._whitener.T @ self._whitener - np.outer(self._weights, self._weights / self._variance)) / 2
@@ -131,13 +159,11 @@ class GaussianProcess:
         return np.append(by_length, self._nugget * np.trace(sensitivity) + _NUGGET_PRICE)
 
     def predict(self, points: Floats, *, slopes: bool = False) -> Prediction:
-        scaled, known = points / self._lengths, self.points / self._lengths
-        if slopes:
-            gaps = scaled[:, None] - known
-            correlations, decays = matern(np.square(gaps).sum(axis=2))
-            return self._prediction(correlations, -decays[..., None] * gaps / self._lengths)
-        squares = np.square(scaled).sum(axis=1)[:, None] + np.square(known).sum(axis=1) - 2 * scaled @ known.T
-        return self._prediction(matern(squares)[0], None)
+        if not slopes:
+            return self._prediction(self._with_observations(points), None)
+        gaps = (points / self._lengths)[:, None] - self.points / self._lengths
+        correlations, decays = matern(np.square(gaps).sum(axis=2))
+        return self._prediction(correlations, -decays[..., None] * gaps / self._lengths)
 
     def _prediction(self, correlations: Floats, turning: Floats | None) -> Prediction:
         """From the correlations with what was observed, and their derivatives along each axis."""

@@ -203,6 +203,10 @@ class Study:
 
         with self._tree.site.stopper.interruptible():
             method = top.run(Case(top.model.variables))
+            if self._tree.surrogates:
+                from uqdeck.study.surrogate_errors import with_surrogate_errors
+
+                method = with_surrogate_errors(method, top.model)
 
         if any(setting.keyword.exports for setting in self.deck.blocks.top_method().walk()):
             from uqdeck.output.exports import write_exports

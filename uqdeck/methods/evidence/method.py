@@ -11,6 +11,7 @@ from uqdeck.methods.interval.box import Box
 from uqdeck.methods.interval.field_search import search_fields
 from uqdeck.methods.interval.method import search_plan, with_further_searches
 from uqdeck.methods.interval.searches import Search, find_ranges
+from uqdeck.methods.interval.settling import cause_and_fix, judged
 from uqdeck.methods.levels import StatisticsRequest
 from uqdeck.models.method import Case, Method
 from uqdeck.models.model import Model, Plan
@@ -40,13 +41,14 @@ class EvidenceMethod(Method):
         box = Box.of(case.variables)
         cells, parts = combine(box)
         found = find_ranges(self.search, self.model, box, parts)
-        ranges = {name: [own[name] for own in found.ranges] for name in self.model.responses.names}
+        ranges = {name: judged([own[name] for own in found.ranges]) for name in self.model.responses.names}
         responses = {
             name: weigh(own, cells, questions, complementary=self.request.complementary)
             for (name, own), questions in zip(ranges.items(), self.request.questions, strict=True)
         }
         levels = [level for evidence in responses.values() for level in evidence.levels]
-        warnings = [doubt for name, own in ranges.items() for doubt in doubts(name, own, cells)]
+        cause = cause_and_fix(self.model)
+        warnings = [doubt for name, own in ranges.items() for doubt in doubts(name, own, cells, cause)]
         searched = search_fields(self.search, self.model, box, self.envelope_times * case.is_top, warnings)
         return EvidenceResult(
             method=self.name,

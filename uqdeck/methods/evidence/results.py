@@ -83,8 +83,11 @@ def curves(ranges: Sequence[Range], cells: Sequence[InputCell], *, complementary
     return belief_and_plausibility(lower, upper, floats([cell.weight for cell in cells]), complementary=complementary)
 
 
-def doubts(name: str, ranges: Sequence[Range], cells: Sequence[InputCell]) -> Iterator[str]:
-    """One warning for each cause, however many cells it touches. `ranges` are as the search gave them."""
+def doubts(name: str, ranges: Sequence[Range], cells: Sequence[InputCell], cause_and_fix: str) -> Iterator[str]:
+    """One warning for each cause, however many cells it touches. `ranges` are as the search gave them.
+
+    `cause_and_fix` ends the warning about large inner errors.
+    """
 
     def named(numbers: Sequence[int]) -> str:
         listed = ", ".join(str(k + 1) for k in numbers[:_MOST_NAMED]) + ", ..." * (len(numbers) > _MOST_NAMED)
@@ -102,6 +105,8 @@ def doubts(name: str, ranges: Sequence[Range], cells: Sequence[InputCell]) -> It
                 f"the range of '{name}' has not converged in {named(short)}: {cause}, "
                 "so belief may be too high and plausibility too low"
             )
+    if inexact := [k for k, span in enumerate(ranges) if Status.INEXACT in (span.lower.status, span.upper.status)]:
+        yield f"the range of '{name}' is not settled in {named(inexact)}: {cause_and_fix}"
     if infinite := [k for k, span in enumerate(ranges) if np.isinf([span.lower.value, span.upper.value]).any()]:
         yield f"'{name}' has an infinite bound in {named(infinite)}"
 

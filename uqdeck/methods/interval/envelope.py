@@ -6,6 +6,7 @@ They are the extremes over the inner studies that were run. A further search add
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,18 +22,27 @@ from uqdeck.methods.interval.results import (
     ProbabilityBox,
     Range,
     doubts,
+    unsettled,
 )
 from uqdeck.methods.interval.searches import Search
+from uqdeck.methods.interval.settling import cause_and_fix, judged
 from uqdeck.methods.spread import Cdf, Draws
 from uqdeck.methods.summaries import SobolIndices
 from uqdeck.models.method import Result
 from uqdeck.models.nested import InnerStudy, NestedModel
 from uqdeck.models.remeasured import Remeasured
+from uqdeck.probability import NORMAL_95
 from uqdeck.search.archive import Status
+
+if TYPE_CHECKING:
+    from uqdeck.methods.interval.inner_errors import InnerErrors
+    from uqdeck.methods.model_error import ModelError
 
 _SHARES = (0.001, 0.002, 0.005, *(k / 100 for k in range(1, 100)), 0.995, 0.998, 0.999)
 # What an envelope that nobody asked for may take: inner studies, curves in all, and products of terms and draws.
 _MOST_STUDIES, _MOST_CURVES, _MOST_WORK, _LEAST_STUDIES = 100, 1000, 2e8, 4
+# The error of a Sobol index is judged as if the index were at least this large.
+_LEAST_INDEX = 0.5
 
 
 @dataclass(frozen=True)
@@ -87,15 +97,19 @@ class _Reading:
         cdf = self.cdfs[quantity.response]
         return float((cdf.quantiles if quantity.kind == "quantile" else cdf.probabilities)([quantity.at])[0])
 
-    def error(self, quantity: _Quantity) -> float | None:
+    def error(self, quantity: _Quantity, of_model: "ModelError | None") -> float:
+        """The likely error, with that `of_model` if the response is a surrogate's. NaN is an error that is unknown."""
         if isinstance(quantity.at, str):
-            return None
+            indices = self.indices[quantity.response]
+            if indices is None or (stated := indices.error(quantity.kind, quantity.at)) is None:
+                return np.nan
+            return (stated + (of_model.of_index(quantity.kind, quantity.at) if of_model else 0)) / NORMAL_95
         cdf = self.cdfs[quantity.response]
         if quantity.kind == "quantile":
-            error = cdf.quantile_error(quantity.at, cdf.samples)
-        else:
-            error = cdf.probability_error(quantity.at, self.value(quantity), cdf.samples)
-        return None if np.isnan(error) else error
+            further = of_model.of_quantile(quantity.at) if of_model else 0
+            return cdf.quantile_error(quantity.at, cdf.samples) + further / NORMAL_95
+        further = max(of_model.of_probability(quantity.at)) if of_model else 0
+        return cdf.probability_error(quantity.at, self.value(quantity), cdf.samples) + further / NORMAL_95
 
 
 @dataclass
@@ -162,13 +176,23 @@ class Enveloper:
         def bound(sign: int, found: Bound | None) -> Bound:
             row = int(np.argsort(sign * values, kind="stable")[0])
             (study, reading), value = readings[row], float(values[row])
-            seen = Bound(value, self.box.named(study.point), False, Status.SAMPLED, None, reading.error(quantity))
+            location = self.box.named(study.point)
+            error = reading.error(quantity, self._inner_errors.of_model(study.point).get(quantity.response))
             if found is None or is_beaten(found, sign, value, values):
-                return seen
-            return replace(found, value=value, location=seen.location, inner_error=seen.inner_error)
+                return Bound(value, location, False, Status.SAMPLED).with_inner_error(error)
+            return replace(found, value=value, location=location).with_inner_error(error)
 
         lower, upper = (searched.lower, searched.upper) if searched else (None, None)
-        return Range(bound(1, lower), bound(-1, upper))
+        least_size = _LEAST_INDEX if isinstance(quantity.at, str) else 0
+        span = judged([Range(bound(1, lower), bound(-1, upper))], least_size)[0]
+        self.warnings += unsettled({str(quantity): span}, cause_and_fix(self.model))
+        return span
+
+    @cached_property
+    def _inner_errors(self) -> "InnerErrors":
+        from uqdeck.methods.interval.inner_errors import InnerErrors
+
+        return InnerErrors(self.model)
 
     def _box(self, name: str, cdfs: Sequence[Cdf], ranges: Mapping[_Quantity, Range]) -> ProbabilityBox:
         shares = floats(sorted({*_SHARES, *self.wishes.quantiles}))

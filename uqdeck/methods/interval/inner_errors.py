@@ -1,4 +1,4 @@
-"""How far the inner method's own error moves what a nested model answers."""
+"""How far the error of the inner method, and of any surrogate under it, moves what a nested model answers."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -8,12 +8,14 @@ import scipy
 from uqdeck.arrays import Floats, floats
 from uqdeck.methods.expansion.results import ExpansionResult
 from uqdeck.methods.interval.results import DRAWS, IntervalResult
-from uqdeck.methods.levels import Level, Question
+from uqdeck.methods.levels import Confidence, Level, Question, StatisticsRequest
+from uqdeck.methods.model_error import ModelError, model_errors
 from uqdeck.methods.sampling.results import SamplingResult
 from uqdeck.methods.spread import Cdf, Draws, MomentErrors, Spread
 from uqdeck.methods.summaries import ResponseSummary
-from uqdeck.models.method import Result
+from uqdeck.models.method import Method, Result
 from uqdeck.models.nested import NestedModel
+from uqdeck.probability import NORMAL_95
 
 
 def spread_of(result: Result) -> tuple[Spread, Mapping[str, ResponseSummary]] | None:
@@ -26,35 +28,104 @@ def spread_of(result: Result) -> tuple[Spread, Mapping[str, ResponseSummary]] | 
 
 
 class InnerErrors:
+    """The errors of several statistics are added, as they may well have one sign. NaN is an error that is unknown."""
+
     def __init__(self, model: NestedModel) -> None:
         self._model, self._draws = model, Draws(DRAWS)
         self._known: dict[bytes, Floats | None] = {}
+        self._of_model: dict[bytes, Mapping[str, ModelError]] = {}
 
-    def at(self, point: Floats, response: int) -> float | None:
-        """The errors of several statistics are added, as they may well have one sign. None where one is unknown."""
+    def at(self, point: Floats, response: int) -> float:
+        """Return the likely error of an outer response, from the study at `point`."""
         if (key := point.tobytes()) not in self._known:
             study = self._model.study_at(point)
             self._known[key] = self._of_statistics(study.result) if study else None
         if (errors := self._known[key]) is None:
-            return None
+            return np.nan
+        return self._weighted(errors, response) + self.of_surrogate(point, response) / NORMAL_95
+
+    def of_surrogate(self, point: Floats, response: int) -> float:
+        """Return the half-width of a 95% interval for the share of the inner model, which is 0 for a simulator."""
+        study = self._model.study_at(point)
+        if study is None or isinstance(study.result, IntervalResult) or not (errors := self.of_model(point)):
+            return 0.0
+        if (found := _summaries_of(study.result, self._model.method)) is None:
+            return np.nan
+        request, summaries = found
+        sizes = [
+            size
+            for k, (name, summary) in enumerate(summaries.items())
+            for size in (_of_model(request, k, summary, errors[name]) if name in errors else [0.0] * request.width(k))
+        ]
+        return self._weighted(floats(sizes), response)
+
+    def of_model(self, point: Floats) -> Mapping[str, ModelError]:
+        """Return the errors of the inner responses that a surrogate gave in the study at `point`."""
+        if (key := point.tobytes()) not in self._of_model:
+            study, variables = self._model.study_at(point), self._model.inner_variables(point)
+            assert study is not None
+            self._of_model[key] = model_errors(study.result, self._model.method.model, variables, is_top=False)
+        return self._of_model[key]
+
+    def _weighted(self, errors: Floats, response: int) -> float:
         weights = np.abs(self._model.weights[response])
-        # The components of a long field have no summaries, and so no known errors.
+        # Neither a system nor the components of a long field have summaries, and so no known errors.
         errors = np.pad(errors, (0, len(weights) - len(errors)), constant_values=np.nan)
-        total = float(weights[weights > 0] @ errors[weights > 0])
-        return None if np.isnan(total) else total
+        return float(weights[weights > 0] @ errors[weights > 0])
 
     def _of_statistics(self, result: Result) -> Floats | None:
         if isinstance(result, IntervalResult):
             bounds = [bound for span in result.responses.values() for bound in (span.lower, span.upper)]
             return floats([np.nan if bound.inner_error is None else bound.inner_error for bound in bounds])
         if (found := spread_of(result)) is None:
-            return None
+            sampled = _summaries_of(result, self._model.method)
+            return sampled and floats(list(_of_intervals(sampled[0], list(sampled[1].values()))))
         spread, summaries = found
         cdfs = spread.cdfs(self._draws) if spread.request.needs_samples else None
         errors = [e for k, own in enumerate(summaries.values()) for e in _of_response(spread, k, own, cdfs)]
         if isinstance(result, ExpansionResult) and result.levels_by:
             errors = list(_of_refined(spread, list(summaries.values()), errors))
-        return floats(errors + [np.nan] * len(spread.request.system_questions))
+        return floats(errors)
+
+
+def _summaries_of(result: Result, method: Method) -> tuple[StatisticsRequest, Mapping[str, ResponseSummary]] | None:
+    """None for an inner study that does not summarise the distributions of its responses."""
+    if found := spread_of(result):
+        return found[0].request, found[1]
+    request, summaries = getattr(method, "request", None), getattr(result, "responses", {})
+    is_summarised = summaries and all(isinstance(summary, ResponseSummary) for summary in summaries.values())
+    return (request, summaries) if is_summarised and isinstance(request, StatisticsRequest) else None
+
+
+def _of_intervals(request: StatisticsRequest, summaries: Sequence[ResponseSummary]) -> Iterator[float]:
+    """For a method that states intervals for its levels and nothing else, as importance sampling does."""
+    for summary, questions in zip(summaries, request.questions, strict=True):
+        yield from [np.nan, np.nan] if request.moments != "none" else []
+        rows = {row.question: row for row in summary.confidence or ()}
+        yield from (_half_width(rows[q]) / NORMAL_95 if q in rows else np.nan for q in questions)
+
+
+def _half_width(row: Confidence) -> float:
+    return max(row.upper - row.value, row.value - row.lower)
+
+
+def _of_model(request: StatisticsRequest, k: int, summary: ResponseSummary, error: ModelError) -> Iterator[float]:
+    """In the order of the response's statistics."""
+    moments = MomentErrors(*error.moments)
+    yield from _of_moments(request, summary, moments)
+    for question, level in zip(request.questions[k], summary.levels, strict=True):
+        if not question.needs_samples:
+            yield _of_index(question, level, moments, summary)
+        elif question.wanted == "response":
+            yield error.of_quantile(request.share_below(question))
+        else:
+            yield _as_asked(question, level, max(error.of_probability(question.value)))
+
+
+def _of_moments(request: StatisticsRequest, summary: ResponseSummary, errors: MomentErrors) -> Iterator[float]:
+    if request.moments != "none":
+        yield errors.mean
+        yield errors.std * (2 * summary.std + errors.std if request.moments == "central" else 1)
 
 
 def _of_refined(spread: Spread, summaries: Sequence[ResponseSummary], plain: Sequence[float]) -> Iterator[float]:
@@ -71,9 +142,7 @@ def _of_refined(spread: Spread, summaries: Sequence[ResponseSummary], plain: Seq
 def _of_response(spread: Spread, k: int, summary: ResponseSummary, cdfs: Sequence[Cdf] | None) -> Iterator[float]:
     """In the order of the response's statistics."""
     errors, request = spread.moment_errors(k, summary), spread.request
-    if request.moments != "none":
-        yield errors.mean
-        yield errors.std * (2 * summary.std + errors.std if request.moments == "central" else 1)
+    yield from _of_moments(request, summary, errors)
     for question, level in zip(request.questions[k], summary.levels, strict=True):
         if cdfs and question.needs_samples:
             yield _of_sampled(question, level, cdfs[k], spread)
@@ -94,7 +163,11 @@ def _of_sampled(question: Question, level: Level, cdf: Cdf, spread: Spread) -> f
     share = float(scipy.special.ndtr(-index)) if level.probability is None else level.probability
     if question.wanted == "response":
         return cdf.quantile_error(1 - share if spread.request.complementary else share, spread.samples)
-    error = cdf.probability_error(level.response, share, spread.samples)
-    if question.wanted == "probability":
+    return _as_asked(question, level, cdf.probability_error(level.response, share, spread.samples))
+
+
+def _as_asked(question: Question, level: Level, error: float) -> float:
+    """Return the `error` of a probability, or that of its index if the question asks for one."""
+    if question.wanted == "probability" or error == 0:
         return error
-    return error * float(np.sqrt(2 * np.pi) * np.exp(index**2 / 2))
+    return error * float(np.sqrt(2 * np.pi) * np.exp((level.gen_reliability or 0.0) ** 2 / 2))

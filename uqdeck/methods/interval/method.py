@@ -8,8 +8,9 @@ from uqdeck.arrays import floats
 from uqdeck.deferred import dataclass
 from uqdeck.methods.interval.box import Box
 from uqdeck.methods.interval.envelope import Enveloper, Wishes, is_beaten
-from uqdeck.methods.interval.results import Bound, IntervalResult, Progress, Range, doubts
+from uqdeck.methods.interval.results import Bound, IntervalResult, Progress, Range, doubts, unsettled
 from uqdeck.methods.interval.searches import Search
+from uqdeck.methods.interval.settling import cause_and_fix, judged
 from uqdeck.models.method import Case, Method
 from uqdeck.models.model import Cost, Model, Plan
 from uqdeck.models.nested import NestedModel
@@ -55,6 +56,7 @@ class IntervalMethod(Method):
             fields = field_envelopes(model, searched)
             if (self.wishes.searches or searched) and type(model) is NestedModel:
                 ranges = _widened(ranges, model, box, warnings)
+        ranges = {name: judged([span])[0] for name, span in ranges.items()}
         if self.search.kind == "local" and box.free:
             warnings += [
                 f"'{name}' was the same at every point tried, so a local search had no slope to follow; "
@@ -70,7 +72,7 @@ class IntervalMethod(Method):
         return IntervalResult(
             method=self.name,
             statistics=floats([(span.lower.value, span.upper.value) for span in ranges.values()]).ravel(),
-            warnings=(*doubts(ranges), *warnings),
+            warnings=(*doubts(ranges), *unsettled(ranges, cause_and_fix(model)), *warnings),
             search=self.search.kind,
             points=found.points,
             estimated=found.estimated,
@@ -96,7 +98,7 @@ def _widened(ranges: dict[str, Range], model: NestedModel, box: Box, warnings: l
         if is_beaten(bound, sign, value, values[:, k]):
             warnings.append(f"a later search passed a bound of '{name}' by chance, so the true range may be wider yet")
             bound = replace(bound, converged=False, status=Status.SAMPLED)
-        return replace(bound, value=value, location=box.named(points[row]), inner_error=errors.at(points[row], k))
+        return replace(bound, value=value, location=box.named(points[row])).with_inner_error(errors.at(points[row], k))
 
     return {
         name: Range(widened(k, name, 1, span.lower), widened(k, name, -1, span.upper))

@@ -1,6 +1,7 @@
 """What the interval methods report."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from uqdeck.arrays import Floats, Integers
 from uqdeck.deferred import dataclass
 from uqdeck.methods.histories.results import FieldEnvelope
 from uqdeck.models.method import Result
+from uqdeck.probability import NORMAL_95
 from uqdeck.search.archive import Status
 
 _SHORTFALLS = {
@@ -25,7 +27,9 @@ class Bound:
     """A value that the model gave at `location`.
 
     `expected_improvement` is how much further out the search still expected to get, at its most promising point.
-    `inner_error` estimates how far the inner method's own error moves the value.
+    `inner_error` is the likely size of the error that an inner method or a surrogate puts in the value, if it is known.
+    `error` is that error as the half-width of a 95% interval: NaN if it is unknown, and None for a simulator's value.
+    `converged` says that the search met its tolerance, and that no known `error` is large beside the value.
     """
 
     value: float
@@ -34,6 +38,13 @@ class Bound:
     status: Status
     expected_improvement: float | None = None
     inner_error: float | None = None
+    error: float | None = None
+
+    def with_inner_error(self, likely: float | None) -> "Bound":
+        """Return this bound with both its errors. `likely` is NaN if it is unknown, and None if there is none."""
+        if likely is None:
+            return replace(self, inner_error=None, error=None)
+        return replace(self, inner_error=None if np.isnan(likely) else likely, error=NORMAL_95 * likely)
 
 
 @dataclass(frozen=True)
@@ -151,3 +162,14 @@ def doubts(ranges: Mapping[str, Range]) -> Iterator[str]:
                 yield f"the {side} bound of '{name}' has not converged: {_SHORTFALLS[bound.status]}"
             elif np.isinf(bound.value):
                 yield f"the {side} bound of '{name}' is infinite"
+
+
+def unsettled(ranges: Mapping[str, Range], cause_and_fix: str) -> Iterator[str]:
+    """One warning for each range with a bound whose inner error is large."""
+    for name, span in ranges.items():
+        sides = [
+            side for side, bound in (("lower", span.lower), ("upper", span.upper)) if bound.status is Status.INEXACT
+        ]
+        if sides:
+            subject = f"the {sides[0]} bound of '{name}' is" if len(sides) == 1 else f"both bounds of '{name}' are"
+            yield f"{subject} not settled: {cause_and_fix}"

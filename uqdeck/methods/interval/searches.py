@@ -10,12 +10,13 @@ from uqdeck.deferred import dataclass
 from uqdeck.interfaces.evaluation import GRADIENT, VALUE
 from uqdeck.methods.interval.box import Box
 from uqdeck.methods.interval.results import Bound, Range
+from uqdeck.models.approximate import Approximate
 from uqdeck.models.model import Cost, Model
 from uqdeck.models.nested import NestedModel
 from uqdeck.search.archive import Archive, Cell, Extreme, Goal, Status
 
 if TYPE_CHECKING:
-    from uqdeck.methods.interval.inner_errors import InnerErrors
+    from uqdeck.methods.interval.bound_errors import BoundErrors
     from uqdeck.models.sketch import Sketch
     from uqdeck.search.estimates import Estimator
 
@@ -44,12 +45,12 @@ class Found:
 
 def find_ranges(search: Search, model: Model, box: Box, cells: Sequence[Cell] | None = None) -> Found:
     """All cells share one set of runs."""
-    from uqdeck.methods.interval.inner_errors import InnerErrors
+    from uqdeck.methods.interval.bound_errors import BoundErrors
     from uqdeck.models.remeasured import Remeasured
     from uqdeck.models.sketch import Sketch
 
     estimator = None
-    if search.takes_estimates and box.free and isinstance(model, NestedModel):
+    if search.takes_estimates and box.free and isinstance(model, NestedModel) and _gains_from_sketches(model):
         sketch = Sketch.of(model, box.points(box.start[None])[0])
         estimator = _BoxEstimator(sketch, box) if sketch else None
     archive = _archive(search, model, box, cells or [box.cell()], estimator)
@@ -58,16 +59,21 @@ def find_ranges(search: Search, model: Model, box: Box, cells: Sequence[Cell] | 
     else:
         archive(np.empty((1, 0)))
         extremes = {goal: archive.extreme(goal, Status.CONVERGED) for goal in archive.goals}
-    errors = InnerErrors(model) if isinstance(model, NestedModel) and not isinstance(model, Remeasured) else None
+    errors = None if isinstance(model, Remeasured) else BoundErrors(model, box, len(archive.cells))
     ranges = [
         {
-            name: Range(*(_bound(extremes[Goal(k, sign, cell)], k, errors, box) for sign in (1, -1)))
+            name: Range(*(_bound(extremes[Goal(k, sign, number)], k, sign, cell, errors, box) for sign in (1, -1)))
             for k, name in enumerate(model.responses.names)
         }
-        for cell in range(len(archive.cells))
+        for number, cell in enumerate(archive.cells)
     ]
     estimated = int((~estimator.is_exact(archive.points)).sum()) if estimator else 0
     return Found(ranges, len(archive.points), estimated, archive)
+
+
+def _gains_from_sketches(model: NestedModel) -> bool:
+    """A surrogate's answers cost nothing, and a sketch would ask one study's build for another study's points."""
+    return not isinstance(model.method.model, Approximate)
 
 
 @dataclass(frozen=True)
@@ -123,9 +129,9 @@ def _archive(search: Search, model: Model, box: Box, cells: Sequence[Cell], esti
     )
 
 
-def _bound(extreme: Extreme, response: int, errors: "InnerErrors | None", box: Box) -> Bound:
+def _bound(extreme: Extreme, response: int, sign: int, cell: Cell, errors: "BoundErrors | None", box: Box) -> Bound:
     converged = extreme.status is Status.CONVERGED
-    error = errors.at(box.points(extreme.point[None])[0], response) if errors and np.isfinite(extreme.value) else None
+    error = errors.at(extreme.point, response, sign, cell) if errors and np.isfinite(extreme.value) else None
     # A gain below the value's round-off is none.
     gain = extreme.expected_gain and extreme.expected_gain * float(extreme.expected_gain > 1e-15 * abs(extreme.value))
-    return Bound(extreme.value, box.location(extreme.point), converged, extreme.status, gain, error)
+    return Bound(extreme.value, box.location(extreme.point), converged, extreme.status, gain).with_inner_error(error)

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from uqdeck.errors import NumericalError
 from uqdeck.expansions.equations import Equations
 from uqdeck.expansions.expansion import Expansion, basis_matrix
 from uqdeck.expansions.least_squares import Factors
+from uqdeck.models.surrogate.trials import RandomFunctions, Trials
 from uqdeck.polynomials.bases import Legendre
 from uqdeck.polynomials.index_sets import total_order
 
 _BLOCK = 4096
 _MOST_PROCESS_POINTS, _MOST_TUNING_POINTS = 2000, 300
 _FULL_LEVERAGE = 1e-8
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +81,23 @@ class Fit(ABC):
         errors[np.concatenate(groups)] = self._held_out(groups)
         return errors
 
+    def plausible_errors(self, points: Floats, response: int) -> Floats | None:
+        """Return truth less prediction, shape (trials, points), for truths that the runs leave plausible.
+
+        That is unknown, and so None, if a run cannot be spared or the points leave the plane of the runs.
+        """
+        held_out = self.left_out[:, response]
+        unvaried = np.delete(np.isclose(points, self._least, _ROUNDING, 0), self._axes, axis=1)
+        if not (np.isfinite(held_out).all() and unvaried.all()):
+            return None
+        trials = self._trials(response)
+        return np.concatenate([trials.errors(block, held_out) for block in self._blocks(points)]).T
+
+    @cached_property
+    def left_out(self) -> Floats:
+        """The `held_out` errors with one run in each fold."""
+        return self.held_out(len(self.runs))
+
     def _unit(self, points: Floats) -> Floats:
         return floats((points - self._least)[:, self._axes] / self._widths)
 
@@ -95,6 +115,9 @@ class Fit(ABC):
 
     @abstractmethod
     def _held_out(self, groups: Sequence[Integers]) -> Floats: ...
+
+    @abstractmethod
+    def _trials(self, response: int) -> Trials: ...
 
 
 class PolynomialFit(Fit):
@@ -136,6 +159,22 @@ class PolynomialFit(Fit):
             errors.append(missed[: len(group)])
         return np.concatenate(errors)
 
+    def _trials(self, response: int) -> Trials:
+        return self._shared_trials
+
+    @cached_property
+    def _shared_trials(self) -> Trials:
+        from uqdeck.search.gaussian_process import typical_log_length
+
+        unit, bases, terms = self._unit(self.runs.points), self._expansion.bases, self._expansion.terms
+        functions = RandomFunctions(np.full(len(bases), math.exp(typical_log_length(len(bases)))), len(unit))
+        is_known = np.asarray(np.isfinite(self.runs.gradients[..., self._axes]).all(axis=1))
+        slopes = np.where(is_known[..., None], functions.slopes(unit), np.nan)
+        data = np.concatenate([functions.values(unit)[:, None], slopes / 2], axis=1)
+        equations = Equations.of(bases, terms, 2 * unit - 1, data)
+        fitted = Expansion(bases, terms, self._factors.solve(equations.targets))
+        return Trials(functions, lambda block: fitted(2 * block - 1), self._factors.left_out(equations))
+
 
 class ProcessFit(Fit):
     """A process for each response. Runs are held out at the lengths that all of them gave."""
@@ -153,6 +192,7 @@ class ProcessFit(Fit):
         smooth = first_guess(unit.shape[1])
         starts = (smooth, np.append(smooth[:-1], math.log(1e-3)))
         self._processes: list[GaussianProcess] = []
+        self._latest_trials: tuple[int, Trials] | None = None
         for own, slopes in zip(values.T, gradients.swapaxes(0, 1), strict=True):
             if np.isfinite(slopes).any():
                 logs = EnhancedProcess.tuned(unit[few], own[few], smooth, slopes[few]).logs
@@ -169,6 +209,17 @@ class ProcessFit(Fit):
 
     def _held_out(self, groups: Sequence[Integers]) -> Floats:
         return np.column_stack([process.held_out(groups) for process in self._processes])
+
+    def _trials(self, response: int) -> Trials:
+        if self._latest_trials is None or self._latest_trials[0] != response:
+            process = self._processes[response]
+            count, tuned = len(process.points), len(process.logs)
+            functions = RandomFunctions(np.exp(process.logs[:-1]), count, math.exp(process.logs[-1]))
+            fitted, held_out = process.refitted(functions.values(process.points), functions.slopes(process.points))
+            # Akaike's final prediction error, for the lengths and the noise that were tuned.
+            optimism = math.sqrt((count + tuned) / max(count - tuned, 1))
+            self._latest_trials = response, Trials(functions, fitted, held_out, optimism)
+        return self._latest_trials[1]
 
 
 class TrendedProcess:

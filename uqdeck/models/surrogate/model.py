@@ -40,10 +40,11 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class _Built:
-    """`reach` holds the lower and upper ends of the range that a fit has seen."""
+    """`reach` holds the lower and upper ends of the range that the `fit` has seen. A series has neither."""
 
     approximation: Approximation
-    reach: Floats | None
+    reach: Floats | None = None
+    fit: Fit | None = None
 
 
 class SurrogateModel(Model):
@@ -60,6 +61,7 @@ class SurrogateModel(Model):
         self._sizes: list[int] = []
         self._worst: dict[str, Accuracy] = {}
         self._builds = self._asked = self._outside = 0
+        self._told_error = False
         self._strayed = np.zeros(len(recipe.columns), dtype=bool)
 
     @property
@@ -100,7 +102,23 @@ class SurrogateModel(Model):
         strayed = tuple(self.variables.all[k].name for k, out in zip(recipe.columns, self._strayed, strict=True) if out)
         kind = recipe.source.title.replace("TANA", "first-order Taylor series")
         size = min(self._sizes, default=None)
-        return SurrogateReport(recipe.name, kind, self._builds, size, self._worst, self._asked, self._outside, strayed)
+        counts = self._asked, self._outside
+        return SurrogateReport(recipe.name, kind, self._builds, size, self._worst, *counts, strayed, self._told_error)
+
+    def approximates(self, response: int) -> bool:
+        return bool(self.recipe.covers[response])
+
+    def plausible_values(self, points: Floats, response: int, variables: Variables) -> Floats | None:
+        """See `Approximate`. The points agree in the variables that the approximation holds fixed."""
+        built = self._built.get(self._key(points[0, self._held] + 0.0, variables))
+        at = points[:, self.recipe.columns]
+        if built is None or built.fit is None or (errors := built.fit.plausible_errors(at, response)) is None:
+            return None
+        self._told_error = True
+        # A correction moves the answers, but the runs say the same of the truth as before.
+        fitted = built.fit.values(at)[:, response]
+        answers = fitted if built.approximation is built.fit else built.approximation.values(at)[:, response]
+        return np.vstack([answers, fitted + errors])
 
     def _differenced(self) -> Booleans:
         return self._mask(())
@@ -137,11 +155,15 @@ class SurrogateModel(Model):
         distinct = held[:1] if (held == held[:1]).all() else np.unique(held, axis=0)
         return [(own, np.asarray((held == own).all(axis=1))) for own in distinct]
 
+    def _key(self, held: Floats, case: Variables) -> Hashable:
+        """All that a build depends on."""
+        is_anchored = bool(self.recipe.correction) or not isinstance(self.recipe.source, Fitted)
+        fitted = (case.all[k] for k in self.recipe.columns)
+        return held.tobytes(), *((v.lower, v.upper, *v.parameters.items(), is_anchored and v.value) for v in fitted)
+
     def _build_at(self, held: Floats) -> _Built:
         case, recipe = self._case.get(), self.recipe
-        is_anchored = bool(recipe.correction) or not isinstance(recipe.source, Fitted)
-        fitted = (case.all[k] for k in recipe.columns)
-        key = held.tobytes(), *((v.lower, v.upper, *v.parameters.items(), is_anchored and v.value) for v in fitted)
+        key = self._key(held, case)
         lockstep.wait_until(lambda: key not in self._building)
         if key not in self._built:
             moved = {k: replace(case.all[k], value=value) for k, value in zip(self._held, held.tolist(), strict=True)}
@@ -162,7 +184,7 @@ class SurrogateModel(Model):
         used = fit = recipe.source.build(scope)
         self._builds += 1
         if not isinstance(fit, Fit):
-            return _Built(fit, None)
+            return _Built(fit)
         seen = floats([fit.runs.points.min(axis=0), fit.runs.points.max(axis=0)])
         if recipe.correction and self.truth:
             order = min(recipe.correction_order, 2 if curved(self.truth) else 1)
@@ -176,4 +198,4 @@ class SurrogateModel(Model):
                 self._worst[name] = own
         # A Latin hypercube stops up to one stratum short of each bound.
         margin = (seen[1] - seen[0]) * max(0.05, 1 / max(len(fit.runs) - 2, 2)) + 1e-9 * np.abs(seen).max(axis=0)
-        return _Built(used, floats([seen[0] - margin, seen[1] + margin]))
+        return _Built(used, floats([seen[0] - margin, seen[1] + margin]), fit)

@@ -56,7 +56,7 @@ class Diagnostics:
         """For each response of `used`, which is the fit with any correction."""
         values, predicted = fit.runs.values, used.values(fit.runs.points)
         shift = predicted - fit.values(fit.runs.points)
-        left_out = fit.held_out(len(values)) - shift
+        left_out = fit.left_out - shift
         trials = {"build points": (values - predicted, values)}
         if self.folds:
             trials[f"{min(self.folds, len(values))}-fold cross-validation"] = fit.held_out(self.folds) - shift, values
@@ -81,6 +81,7 @@ class Diagnostics:
 class SurrogateReport:
     """Over several `builds`, each response has its worst accuracy, and `build_points` is the fewest. A series has
     neither. `outside` counts the `points` asked beyond the range of the build points in the `outside_variables`.
+    `in_stated_errors` says whether the errors and intervals of the result include the surrogate's own.
     """
 
     model: str
@@ -91,6 +92,7 @@ class SurrogateReport:
     points: int
     outside: int
     outside_variables: tuple[str, ...]
+    in_stated_errors: bool = False
 
     def lines(self) -> Iterator[str]:
         runs = f" fitted to {counted(self.build_points, 'run')}" if self.build_points else ""
@@ -103,6 +105,10 @@ class SurrogateReport:
             yield f"  {name}: cross-validated error {size if math.isfinite(own.error) else 'unknown'}"
             for place, metrics in own.metrics.items():
                 yield f"    {place}: " + ", ".join(f"{metric} {value:.6g}" for metric, value in metrics.items())
+        if self.in_stated_errors:
+            yield "  The stated errors and intervals include the surrogate's own error."
+        else:
+            yield "  No stated error or interval includes the surrogate's own error."
 
     def warnings(self) -> Iterator[str]:
         subject, shares = f"surrogate {self.model}", {n: own.relative_error for n, own in self.responses.items()}

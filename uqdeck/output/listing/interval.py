@@ -37,6 +37,8 @@ def found_at(bound: Bound, style: Style) -> str:
     doubts = {"inner error about": bound.inner_error, "expected improvement": bound.expected_improvement}
     where = f"at {place(bound.location, style.precision)}" if bound.location else "unknown"
     notes = "".join(f"; {title} {value:.2g}" for title, value in doubts.items() if value is not None)
+    if bound.error is not None and bound.inner_error is None:
+        notes = f"; inner error unknown{notes}"
     return f"{where} ({bound.status.value}){notes}"
 
 

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from uqdeck.methods.interval import IntervalResult
 from uqdeck.methods.interval.results import Bound, Envelope
 from uqdeck.output.bounds import index_title, level_title, place, telling_boxes
@@ -12,6 +14,8 @@ from uqdeck.output.summary.tables import (
     headlines,
     summary_tables,
 )
+from uqdeck.search.archive import Status
+from uqdeck.text import error_size
 
 DOUBTS = ("inner error", "may gain")
 _MOST_PINCHES = 5
@@ -35,9 +39,10 @@ def _interval(result: IntervalResult) -> Iterator[Table]:
 
 def doubts(*bounds: Bound) -> Iterator[str]:
     """The worst of these bounds, in the order of `DOUBTS`."""
-    for values in ([b.inner_error for b in bounds], [b.expected_improvement for b in bounds]):
-        known = [value for value in values if value is not None]
-        yield f"{max(known):.2g}" if known else ""
+    errors = [math.nan if b.inner_error is None else b.inner_error for b in bounds if b.error is not None]
+    gains = [b.expected_improvement for b in bounds if b.expected_improvement is not None]
+    for values in (errors, gains):
+        yield error_size(float(np.max(values)) if values else None)
 
 
 def _envelope_tables(envelope: Envelope) -> Iterator[Table]:
@@ -62,8 +67,11 @@ def _envelope_tables(envelope: Envelope) -> Iterator[Table]:
 
 @headlines.register
 def _ranges(result: IntervalResult) -> list[str]:
-    spans = result.responses.items()
-    return [f"{name} in [{_five_digits(span.lower.value)}, {_five_digits(span.upper.value)}]" for name, span in spans]
+    def line(name: str, lower: Bound, upper: Bound) -> str:
+        caveat = ", not settled" if Status.INEXACT in (lower.status, upper.status) else ""
+        return f"{name} in [{_five_digits(lower.value)}, {_five_digits(upper.value)}]{caveat}"
+
+    return [line(name, span.lower, span.upper) for name, span in result.responses.items()]
 
 
 def _five_digits(value: float) -> str:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from uqdeck.output.report.document import Entry, first, numbers, scalars
 from uqdeck.output.report.drawing import BLUE, GREY, PALE, RED, Chart, legend, series
+from uqdeck.search.archive import Status
 
 _MOST_HAIRS = 60
 
@@ -16,12 +17,12 @@ def charts(document: Entry) -> Iterator[Chart]:
     method = document["method"]
     for name, own in first(scalars(method)):
         if isinstance(own.get("lower"), dict):
-            caption = "Each end is a value that the model gave, at the place named."
-            if not (own["lower"]["converged"] and own["upper"]["converged"]):
-                caption += " A hollow end has not converged, so the true range may be wider."
+            caption = "Each end is a value that the model gave, at the place named. Any whiskers are 95% intervals."
+            caption += _caveats([own["lower"], own["upper"]], "A hollow end")
             yield Chart("Bounds", f"Range of {name}", caption, partial(_range, name, own), 1.5)
         if "belief" in own:
             caption = "The evidence allows any distribution between the two staircases."
+            caption += _caveats([cell[side] for cell in own["cells"] for side in ("lower", "upper")], "A cell's end")
             draw = partial(_evidence, name, own, method["distribution"])
             yield Chart("Belief and plausibility", f"Belief and plausibility of {name}", caption, draw)
     envelope = method.get("envelope", {})
@@ -34,6 +35,18 @@ def charts(document: Entry) -> Iterator[Chart]:
             )
 
 
+def _caveats(bounds: list[Entry], subject: str) -> str:
+    """The sentences that say why some of these bounds are not to be trusted."""
+    caveats = ""
+    if any(not bound["converged"] and bound["status"] != Status.INEXACT.value for bound in bounds):
+        caveats += f" {subject} has not converged, so the true range may be wider."
+    if any(bound["status"] == Status.INEXACT.value for bound in bounds):
+        caveats += f" {subject} is not settled, as its inner error is large beside it."
+    if any(np.isnan(float(bound.get("error", 0))) for bound in bounds):
+        caveats += " The inner error is unknown."
+    return caveats
+
+
 def _range(name: str, span: Entry, axes: Axes) -> None:
     ends = numbers(span[side]["value"] for side in ("lower", "upper"))
     known = np.where(np.isnan(ends), np.nan_to_num(ends[::-1]) + np.array([-1, 1]), ends)
@@ -41,6 +54,7 @@ def _range(name: str, span: Entry, axes: Axes) -> None:
     for side, value, align, edge in zip(("lower", "upper"), known, ("left", "right"), (0, 1), strict=True):
         bound = span[side]
         axes.plot(value, 0, "o", markersize=10, color=BLUE, markerfacecolor=BLUE if bound["converged"] else "white")
+        axes.errorbar(value, 0, xerr=numbers([bound.get("error")]), fmt="none", color="black", capsize=4, zorder=3)
         places = [f"{key} = {x if isinstance(x, str) else format(x, '.4g')}" for key, x in bound["location"].items()]
         where = "\n".join([", ".join(places[:2]), ", ".join(places[2:4]) + ", ..." * (len(places) > 4)]).strip()
         text = partial(axes.text, edge, transform=axes.transAxes, ha=align)

@@ -17,6 +17,8 @@ _LOOKS = ({"color": BLUE}, {"facecolor": "white", "hatch": "////"})
 
 def charts(document: Entry) -> Iterator[Chart]:
     method = document["method"]
+    bars: Bars
+    errors: Bars
     for position, (name, own) in enumerate(first(scalars(method))):
         if "mean" in own and isinstance(own.get("sobol"), dict):
             bars = {kind: _from_zero(own["sobol"][kind]) for kind in ("main", "total") if own["sobol"][kind]}

@@ -1,0 +1,69 @@
+"""Random functions on which a fit is tried, to learn how it errs between and beyond its runs.
+
+A fit is linear in its values, so the same runs and equations fit any other function at little cost. The errors on a
+random function are scaled until its leave-one-out errors are as large as those of the response. For a Gaussian
+process that draws from the posterior (Matheron's rule), with the variance that cross-validation gives.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from uqdeck.arrays import Floats, floats
+from uqdeck.deferred import dataclass
+
+_TRIALS = 100
+_WAVES, _NOISE_WAVES = 384, 32
+_SMOOTHNESS = 2.5
+# In inverse lengths: the kernel has almost no weight below the first, and the second is noise to any design.
+_LOWEST_FREQUENCY, _NOISE_FREQUENCY = 0.4, 1e4
+
+
+class RandomFunctions:
+    """Sums of waves on the unit box, with the Matérn 5/2 covariance of these `lengths`, plus a variance of `noise`."""
+
+    def __init__(self, lengths: Floats, runs: int, noise: float = 0.0) -> None:
+        rng, dimensions = np.random.default_rng(0), len(lengths)
+        # The kernel is a gamma mixture of Gaussian ones. A fit errs on the short waves, which are rare in that
+        # mixture, so the frequencies are spread evenly in their logarithm and then weighted.
+        highest = max(20.0, 10 * runs ** (1 / dimensions) * float(lengths.min()))
+        scales = np.geomspace(_LOWEST_FREQUENCY, highest, _WAVES)
+        weights = scales ** (-2 * _SMOOTHNESS) * np.exp(-_SMOOTHNESS / scales**2)
+        weights = np.append(weights / weights.sum(), np.full(_NOISE_WAVES, noise / _NOISE_WAVES))
+        scales = np.append(scales, np.full(_NOISE_WAVES, _NOISE_FREQUENCY))
+        self._frequencies = rng.standard_normal((dimensions, len(scales))) * scales / lengths[:, None]
+        self._phases = rng.uniform(0, 2 * np.pi, len(scales))
+        self._amplitudes = rng.standard_normal((len(scales), _TRIALS)) * np.sqrt(2 * weights)[:, None]
+
+    def values(self, unit: Floats) -> Floats:
+        """Return the shape (points, trials)."""
+        return floats(np.cos(unit @ self._frequencies + self._phases) @ self._amplitudes)
+
+    def slopes(self, unit: Floats) -> Floats:
+        """Return the shape (points, variables, trials). The noise has no slope."""
+        frequencies, amplitudes = self._frequencies[:, :_WAVES], self._amplitudes[:_WAVES]
+        sines = np.sin(unit @ frequencies + self._phases[:_WAVES])
+        return np.stack([-(sines * along) @ amplitudes for along in frequencies], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """`fitted` gives the fits of the `functions` at points of the unit box, and `held_out` their leave-one-out errors.
+
+    `optimism` is the factor by which tuning on the same runs has made the response's leave-one-out errors too small.
+    """
+
+    functions: RandomFunctions
+    fitted: Callable[[Floats], Floats]
+    held_out: Floats
+    optimism: float = 1.0
+
+    def errors(self, unit: Floats, held_out: Floats) -> Floats:
+        """Return plausible errors, shape (points, trials), for a response with these leave-one-out errors.
+
+        Each trial has a scale of its own, so that few runs give heavy tails, as in Student's distribution.
+        """
+        typical = np.sqrt(np.square(self.held_out).mean(axis=1))
+        sizes = np.linalg.norm(self.held_out / typical[:, None], axis=0)
+        scales = self.optimism * np.linalg.norm(held_out / typical) / sizes
+        return floats((self.functions.values(unit) - self.fitted(unit)) * scales)

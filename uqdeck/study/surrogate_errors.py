@@ -1,0 +1,42 @@
+"""Bring the error of a surrogate into the result of the top method. Bounds see to their own."""
+
+import numpy as np
+
+from uqdeck.methods.interval.inner_errors import InnerErrors, spread_of
+from uqdeck.methods.model_error import ModelError, Shift, model_errors
+from uqdeck.methods.spread import Draws
+from uqdeck.methods.summaries import ResponseSummary
+from uqdeck.methods.widening import widened
+from uqdeck.models.approximate import Approximate
+from uqdeck.models.method import Result
+from uqdeck.models.model import Model
+from uqdeck.models.nested import NestedModel
+
+_MOST_STUDIES = 16
+_DRAWS = 4096
+
+
+def with_surrogate_errors(result: Result, model: Model) -> Result:
+    """Return `result` with the error of its model, if that is a surrogate or has inner studies on one."""
+    summaries = getattr(result, "responses", {}).values()
+    if not (getattr(result, "fields", None) or any(isinstance(summary, ResponseSummary) for summary in summaries)):
+        return result
+    if isinstance(model, NestedModel) and isinstance(model.method.model, Approximate):
+        errors = _through_inner_studies(result, model)
+    else:
+        errors = model_errors(result, model, model.variables)
+    return widened(result, model.responses, errors) if errors else result
+
+
+def _through_inner_studies(result: Result, model: NestedModel) -> dict[str, ModelError]:
+    """Inner studies are too dear to sample afresh, so the error in some of them stands for that in all."""
+    if (found := spread_of(result)) is None:
+        return {}
+    (spread, summaries), inner = found, InnerErrors(model)
+    points = [study.point for study in model.studies.values()]
+    points = points[:: 1 + len(points) // _MOST_STUDIES]
+    errors: dict[str, ModelError] = {}
+    for k, ((name, summary), cdf) in enumerate(zip(summaries.items(), spread.cdfs(Draws(_DRAWS)), strict=True)):
+        size = np.sqrt(np.mean([inner.of_surrogate(point, k) ** 2 for point in points]))
+        errors[name] = Shift(float(size), summary.std, cdf.shares, cdf.values)
+    return errors
