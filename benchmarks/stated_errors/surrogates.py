@@ -121,7 +121,7 @@ def _of_extremes(problem: Integrand, rng: np.random.Generator) -> Iterator[Claim
     truths = [_extreme(problem, sign, rng) for sign in (1, -1)]
     for kind in ("process", "quadratic", "cubic"):
         top = (
-            "environment top_method_pointer 'top'\nmethod id_method 'top' model_pointer 's' local_interval_est starts 6"
+            "environment top_method_pointer 'top'\nmethod id_method 'top' model_pointer 's' local_interval_est starts 4"
         )
         result = run(f"{top}\n{_surrogate(kind, count, rng)}{variables}", problem.function)
         yield from _bound_claims(f"bounds over a {kind}", problem, result.responses["f"], truths)

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +22,9 @@ _BLOCK = 4096
 _MOST_PROCESS_POINTS, _MOST_TUNING_POINTS = 2000, 300
 _FULL_LEVERAGE = 1e-8
 _ROUNDING = 1e-9
+# The weights of errors at peaks, chosen on the tuning half of benchmarks/stated_errors. A process needs more, as it
+# falls back to its mean beyond the runs.
+_POLYNOMIAL_PEAKS, _PROCESS_PEAKS = 0.25, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,17 +85,21 @@ class Fit(ABC):
         errors[np.concatenate(groups)] = self._held_out(groups)
         return errors
 
-    def plausible_errors(self, points: Floats, response: int) -> Floats | None:
-        """Return truth less prediction, shape (trials, points), for truths that the runs leave plausible.
+    def plausible_values(self, points: Floats, response: int) -> Floats | None:
+        """Return the predictions in row 0, and in each further row a truth that the runs leave plausible.
 
-        That is unknown, and so None, if a run cannot be spared or the points leave the plane of the runs.
+        The error is unknown, and the answer None, if a run cannot be spared or the points leave the plane of the runs.
         """
-        held_out = self.left_out[:, response]
+        held_out, known = self.left_out[:, response], self.runs.values[:, response]
         unvaried = np.delete(np.isclose(points, self._least, _ROUNDING, 0), self._axes, axis=1)
         if not (np.isfinite(held_out).all() and unvaried.all()):
             return None
-        trials = self._trials(response)
-        return np.concatenate([trials.errors(block, held_out) for block in self._blocks(points)]).T
+        trials, parts = self._trials(response), []
+        for block in self._blocks(points):
+            predicted = self._response_values(block, response)
+            errors = trials.errors(block, (predicted - known.mean()) / (known.std() or 1), held_out)
+            parts.append(np.vstack([predicted, predicted + errors.T]))
+        return np.hstack(parts)
 
     @cached_property
     def left_out(self) -> Floats:
@@ -109,6 +117,9 @@ class Fit(ABC):
 
     @abstractmethod
     def _values(self, unit: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _response_values(self, unit: Floats, response: int) -> Floats: ...
 
     @abstractmethod
     def _slopes(self, unit: Floats) -> Floats: ...
@@ -139,6 +150,9 @@ class PolynomialFit(Fit):
 
     def _values(self, unit: Floats) -> Floats:
         return self._expansion(2 * unit - 1)
+
+    def _response_values(self, unit: Floats, response: int) -> Floats:
+        return replace(self._expansion, coefficients=self._expansion.coefficients[:, [response]])(2 * unit - 1)[:, 0]
 
     def _slopes(self, unit: Floats) -> Floats:
         own = self._expansion
@@ -173,7 +187,9 @@ class PolynomialFit(Fit):
         data = np.concatenate([functions.values(unit)[:, None], slopes / 2], axis=1)
         equations = Equations.of(bases, terms, 2 * unit - 1, data)
         fitted = Expansion(bases, terms, self._factors.solve(equations.targets))
-        return Trials(functions, lambda block: fitted(2 * block - 1), self._factors.left_out(equations))
+        return Trials(
+            functions, lambda block: fitted(2 * block - 1), self._factors.left_out(equations), _POLYNOMIAL_PEAKS
+        )
 
 
 class ProcessFit(Fit):
@@ -204,6 +220,9 @@ class ProcessFit(Fit):
     def _values(self, unit: Floats) -> Floats:
         return np.column_stack([process.predict(unit).mean for process in self._processes])
 
+    def _response_values(self, unit: Floats, response: int) -> Floats:
+        return self._processes[response].predict(unit).mean
+
     def _slopes(self, unit: Floats) -> Floats:
         return floats([process.predict(unit, slopes=True).mean_slope for process in self._processes]).swapaxes(0, 1)
 
@@ -218,7 +237,7 @@ class ProcessFit(Fit):
             fitted, held_out = process.refitted(functions.values(process.points), functions.slopes(process.points))
             # Akaike's final prediction error, for the lengths and the noise that were tuned.
             optimism = math.sqrt((count + tuned) / max(count - tuned, 1))
-            self._latest_trials = response, Trials(functions, fitted, held_out, optimism)
+            self._latest_trials = response, Trials(functions, fitted, held_out, _PROCESS_PEAKS, optimism)
         return self._latest_trials[1]
 
 

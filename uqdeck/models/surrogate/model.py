@@ -112,13 +112,13 @@ class SurrogateModel(Model):
         """See `Approximate`. The points agree in the variables that the approximation holds fixed."""
         built = self._built.get(self._key(points[0, self._held] + 0.0, variables))
         at = points[:, self.recipe.columns]
-        if built is None or built.fit is None or (errors := built.fit.plausible_errors(at, response)) is None:
+        if built is None or built.fit is None or (values := built.fit.plausible_values(at, response)) is None:
             return None
         self._told_error = True
-        # A correction moves the answers, but the runs say the same of the truth as before.
-        fitted = built.fit.values(at)[:, response]
-        answers = fitted if built.approximation is built.fit else built.approximation.values(at)[:, response]
-        return np.vstack([answers, fitted + errors])
+        if built.approximation is not built.fit:
+            # A correction moves the answers, but the runs say the same of the truth as before.
+            values[0] = built.approximation.values(at)[:, response]
+        return values
 
     def _differenced(self) -> Booleans:
         return self._mask(())

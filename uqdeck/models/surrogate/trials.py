@@ -8,13 +8,16 @@ process that draws from the posterior (Matheron's rule), with the variance that 
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
 from uqdeck.arrays import Floats, floats
 from uqdeck.deferred import dataclass
+from uqdeck.probability.designs import latin_hypercube
 
 _TRIALS = 100
 _WAVES, _NOISE_WAVES = 384, 32
 _SMOOTHNESS = 2.5
+_HIGHEST_PEAK = 4.0
 # In inverse lengths: the kernel has almost no weight below the first, and the second is noise to any design.
 _LOWEST_FREQUENCY, _NOISE_FREQUENCY = 0.4, 1e4
 
@@ -34,10 +37,15 @@ class RandomFunctions:
         self._frequencies = rng.standard_normal((dimensions, len(scales))) * scales / lengths[:, None]
         self._phases = rng.uniform(0, 2 * np.pi, len(scales))
         self._amplitudes = rng.standard_normal((len(scales), _TRIALS)) * np.sqrt(2 * weights)[:, None]
+        # Standard normal numbers for each trial's troughs and peaks, stratified so that a hundred suffice.
+        self.peak_factors = floats(scipy.special.ndtri(latin_hypercube(_TRIALS, 2, rng)).T)
 
     def values(self, unit: Floats) -> Floats:
         """Return the shape (points, trials)."""
-        return floats(np.cos(unit @ self._frequencies + self._phases) @ self._amplitudes)
+        turns = (unit @ self._frequencies + self._phases) / (2 * np.pi)
+        turns -= np.rint(turns)
+        # Single precision is ten times as fast here, and its round-off is below the least noise of a process.
+        return floats(np.cos((2 * np.pi * turns).astype(np.float32)) @ self._amplitudes)
 
     def slopes(self, unit: Floats) -> Floats:
         """Return the shape (points, variables, trials). The noise has no slope."""
@@ -50,20 +58,27 @@ class RandomFunctions:
 class Trials:
     """`fitted` gives the fits of the `functions` at points of the unit box, and `held_out` their leave-one-out errors.
 
-    `optimism` is the factor by which tuning on the same runs has made the response's leave-one-out errors too small.
+    `peak_weight` sizes the error that the whole of a peak or a trough shares. `optimism` is the factor by which
+    tuning on the same runs has made the response's leave-one-out errors too small.
     """
 
     functions: RandomFunctions
     fitted: Callable[[Floats], Floats]
     held_out: Floats
+    peak_weight: float
     optimism: float = 1.0
 
-    def errors(self, unit: Floats, held_out: Floats) -> Floats:
+    def errors(self, unit: Floats, heights: Floats, held_out: Floats) -> Floats:
         """Return plausible errors, shape (points, trials), for a response with these leave-one-out errors.
 
-        Each trial has a scale of its own, so that few runs give heavy tails, as in Student's distribution.
+        `heights` are the predictions at the points, in deviations from the mean of the runs.
         """
         typical = np.sqrt(np.square(self.held_out).mean(axis=1))
-        sizes = np.linalg.norm(self.held_out / typical[:, None], axis=0)
-        scales = self.optimism * np.linalg.norm(held_out / typical) / sizes
-        return floats((self.functions.values(unit) - self.fitted(unit)) * scales)
+        # Each trial has a scale of its own, so that few runs give heavy tails, as in Student's distribution.
+        scales = np.linalg.norm(held_out / typical) / np.linalg.norm(self.held_out / typical[:, None], axis=0)
+        errors = (self.functions.values(unit) - self.fitted(unit)) * scales * self.optimism
+        # The random functions are equally rough everywhere. A response is roughest where it is most extreme, and a fit
+        # then falls short on a whole peak at once, which moves a deviation or a bound far more than scatter does.
+        local = np.sqrt(np.square(errors).mean(axis=1))
+        peaks = self.peak_weight * local * np.minimum(np.abs(heights), _HIGHEST_PEAK) ** 2
+        return floats(errors + peaks[:, None] * self.functions.peak_factors[(heights > 0).astype(int)])
