@@ -139,7 +139,7 @@ def test_a_ranking_from_few_points_is_not_called_good(folder):
 )
 def test_an_inner_sampling_gives_standard_errors(folder, levels, weights, expected):
     """Both bounds are at one point, where g is N(1, 1)."""
-    deck = normal("local_interval_est", f"sampling samples 2500 seed 1 {levels}", weights)
+    deck = normal("local_interval_est", f"sampling sample_type random samples 2500 seed 1 {levels}", weights)
     bound = folder.run(deck.replace("lower_bounds -4 1", "lower_bounds -2 2")).responses["r"].upper
     assert bound.inner_error == pytest.approx(expected / 50, rel=0.1)
 

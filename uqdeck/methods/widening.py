@@ -15,7 +15,7 @@ import scipy
 
 from uqdeck.arrays import floats
 from uqdeck.methods.histories.results import FieldStatistics, fields_of
-from uqdeck.methods.levels import Confidence, SystemLevel
+from uqdeck.methods.levels import Confidence, Question, SystemLevel
 from uqdeck.methods.model_error import ModelError
 from uqdeck.methods.sampling.results import SampleSummary, ToleranceInterval, WilksBound
 from uqdeck.methods.summaries import ResponseSummary, SobolIndices
@@ -25,12 +25,16 @@ from uqdeck.models.responses import Responses
 
 def widened(result: Result, responses: Responses, errors: Mapping[str, ModelError]) -> Result:
     """Return `result` with the `errors`, which are by response, in everything that it states of their accuracy."""
-    found: Any = result
     complementary = getattr(result, "distribution", None) == "complementary"
-    changes: dict[str, Any] = {"responses": dict(found.responses)}
-    for name, summary in found.responses.items():
-        if name in errors and isinstance(summary, ResponseSummary):
-            changes["responses"][name] = _summary(summary, errors[name], complementary=complementary)
+    summaries, wider = getattr(result, "responses", {}), {}
+    for name in summaries.keys() & errors.keys():
+        summary, error = summaries[name], errors[name]
+        if isinstance(summary, ResponseSummary):
+            wider[name] = _summary(summary, error, complementary=complementary)
+        elif any(getattr(level, "sampled", None) for level in getattr(summary, "levels", ())):
+            levels = tuple(_refined_level(level, error, complementary=complementary) for level in summary.levels)
+            wider[name] = replace(summary, levels=levels)
+    changes: dict[str, Any] = {"responses": {**summaries, **wider}} if wider else {}
     if system := getattr(result, "system", None):
         components = [errors.get(name) for name in responses.names]
         changes["system"] = tuple(_system(row, components, complementary=complementary) for row in system)
@@ -94,6 +98,15 @@ def _level(row: Confidence, error: ModelError, *, complementary: bool) -> Confid
     probability = row.at if row.given == "probability" else float(scipy.special.ndtr(-row.at))
     size = error.of_quantile(1 - probability if complementary else probability)
     return row if math.isnan(size) else replace(row, lower=row.lower - size, upper=row.upper + size)
+
+
+def _refined_level(level: Any, error: ModelError, *, complementary: bool) -> Any:
+    """A level of a reliability method has an interval only if it was `sampled`."""
+    if (estimate := level.sampled) is None or level.response is None:
+        return level
+    row = Confidence.of(Question("response", level.response, "probability"), estimate)
+    row = _level(row, error, complementary=complementary)
+    return replace(level, sampled=replace(estimate, lower=row.lower, upper=row.upper))
 
 
 def _probability(row: Confidence, fall: float, rise: float, *, complementary: bool) -> Confidence:

@@ -25,7 +25,6 @@ class Status(Enum):
     STALLED = "stalled"
     UNDEFINED = "undefined"  # The response was NaN somewhere, so nothing is known of its range there.
     SAMPLED = "sampled"  # The best of a fixed set of points, with no claim to be the extreme.
-    INEXACT = "large inner error"  # The search converged, but on answers whose own error is large beside the bound.
 
 
 @dataclass(frozen=True)

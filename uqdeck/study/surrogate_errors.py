@@ -5,7 +5,6 @@ import numpy as np
 from uqdeck.methods.interval.inner_errors import InnerErrors, spread_of
 from uqdeck.methods.model_error import ModelError, Shift, model_errors
 from uqdeck.methods.spread import Draws
-from uqdeck.methods.summaries import ResponseSummary
 from uqdeck.methods.widening import widened
 from uqdeck.models.approximate import Approximate
 from uqdeck.models.method import Result
@@ -18,9 +17,6 @@ _DRAWS = 4096
 
 def with_surrogate_errors(result: Result, model: Model) -> Result:
     """Return `result` with the error of its model, if that is a surrogate or has inner studies on one."""
-    summaries = getattr(result, "responses", {}).values()
-    if not (getattr(result, "fields", None) or any(isinstance(summary, ResponseSummary) for summary in summaries)):
-        return result
     if isinstance(model, NestedModel) and isinstance(model.method.model, Approximate):
         errors = _through_inner_studies(result, model)
     else:

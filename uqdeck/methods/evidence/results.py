@@ -105,14 +105,16 @@ def doubts(name: str, ranges: Sequence[Range], cells: Sequence[InputCell], cause
                 f"the range of '{name}' has not converged in {named(short)}: {cause}, "
                 "so belief may be too high and plausibility too low"
             )
-    if inexact := [k for k, span in enumerate(ranges) if Status.INEXACT in (span.lower.status, span.upper.status)]:
-        yield f"the range of '{name}' is not settled in {named(inexact)}: {cause_and_fix}"
+    if blurred := [k for k, span in enumerate(ranges) if span.lower.is_blurred or span.upper.is_blurred]:
+        yield f"the range of '{name}' is not settled in {named(blurred)}: {cause_and_fix}"
     if infinite := [k for k, span in enumerate(ranges) if np.isinf([span.lower.value, span.upper.value]).any()]:
         yield f"'{name}' has an infinite bound in {named(infinite)}"
 
 
 def _or_unbounded(bound: Bound, infinity: float) -> Bound:
-    return replace(bound, value=infinity, location={}, converged=False) if np.isnan(bound.value) else bound
+    return (
+        replace(bound, value=infinity, location={}, converged=False, settled=False) if np.isnan(bound.value) else bound
+    )
 
 
 def _answer(question: Question, curve: Steps) -> float:

@@ -29,7 +29,8 @@ class Bound:
     `expected_improvement` is how much further out the search still expected to get, at its most promising point.
     `inner_error` is the likely size of the error that an inner method or a surrogate puts in the value, if it is known.
     `error` is that error as the half-width of a 95% interval: NaN if it is unknown, and None for a simulator's value.
-    `converged` says that the search met its tolerance, and that no known `error` is large beside the value.
+    `converged` and `status` speak of the search alone. A bound is `settled` if it has converged and its `error` is
+    not large beside it; that is None if it has converged and the error is unknown.
     """
 
     value: float
@@ -39,6 +40,17 @@ class Bound:
     expected_improvement: float | None = None
     inner_error: float | None = None
     error: float | None = None
+    settled: bool | None = False
+
+    @property
+    def is_blurred(self) -> bool:
+        """Whether the search converged, but on answers whose own error is large beside the bound."""
+        return self.converged and self.settled is False
+
+    @property
+    def verdict(self) -> str:
+        """The words that stand beside the value."""
+        return "NOT settled: large inner error" if self.is_blurred else self.status.value
 
     def with_inner_error(self, likely: float | None) -> "Bound":
         """Return this bound with both its errors. `likely` is NaN if it is unknown, and None if there is none."""
@@ -167,9 +179,6 @@ def doubts(ranges: Mapping[str, Range]) -> Iterator[str]:
 def unsettled(ranges: Mapping[str, Range], cause_and_fix: str) -> Iterator[str]:
     """One warning for each range with a bound whose inner error is large."""
     for name, span in ranges.items():
-        sides = [
-            side for side, bound in (("lower", span.lower), ("upper", span.upper)) if bound.status is Status.INEXACT
-        ]
-        if sides:
+        if sides := [side for side, bound in (("lower", span.lower), ("upper", span.upper)) if bound.is_blurred]:
             subject = f"the {sides[0]} bound of '{name}' is" if len(sides) == 1 else f"both bounds of '{name}' are"
             yield f"{subject} not settled: {cause_and_fix}"

@@ -11,35 +11,33 @@ from uqdeck.methods.interval.results import Bound, Range
 from uqdeck.models.approximate import Approximate
 from uqdeck.models.model import Model
 from uqdeck.models.nested import NestedModel
-from uqdeck.search.archive import Status
 
 # An error is large above this share of its bound.
 _LARGE = 0.1
 # A bound near zero counts as this share of the range, as its own size then says nothing.
 _LEAST_SIZE = 0.25
-# An error is also large if it blurs the whole range, unless it is under this share of the bound.
+# An error is also large if it is over half the range, unless it is under this share of the bound.
 _NEGLIGIBLE = 0.01
+_ROUND_OFF = 1e-9
 _BETTER_INNER = "raise the inner method's order, level or samples"
 _BETTER_SURROGATE = "give the surrogate more build points"
 
 
 def judged(ranges: Sequence[Range], least_size: float = 0.0) -> list[Range]:
-    """Return the ranges of one response, in which a converged bound with a large error has lost that status.
-
-    A bound counts as no smaller than `least_size`. An error that is unknown changes nothing.
-    """
+    """Return the ranges of one response with `settled` filled in. A bound counts as no smaller than `least_size`."""
     ends = floats([(span.lower.value, span.upper.value) for span in ranges])
     width = float(np.ptp(ends[np.isfinite(ends)])) if np.isfinite(ends).any() else 0.0
 
     def judge(bound: Bound) -> Bound:
-        if not bound.converged or bound.error is None or not math.isfinite(bound.value):
-            return bound
+        if not bound.converged or bound.error is None:
+            return replace(bound, settled=bound.converged)
+        if math.isnan(bound.error):
+            return replace(bound, settled=None)
         size = max(abs(bound.value), least_size)
-        blurs_bound = bound.error > _LARGE * max(size, _LEAST_SIZE * width)
-        blurs_range = width > _NEGLIGIBLE**2 * size and bound.error > max(
-            width / 2, _NEGLIGIBLE * size, _LARGE * least_size
-        )
-        return replace(bound, converged=False, status=Status.INEXACT) if blurs_bound or blurs_range else bound
+        allowed = _LARGE * max(size, _LEAST_SIZE * width)
+        if width > _ROUND_OFF * size and not least_size:
+            allowed = min(allowed, max(width / 2, _NEGLIGIBLE * size))
+        return replace(bound, settled=bool(bound.error <= allowed))
 
     return [Range(judge(span.lower), judge(span.upper)) for span in ranges]
 

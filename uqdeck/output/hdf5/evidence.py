@@ -12,7 +12,8 @@ def _store(result: EvidenceResult, node: Node, run: Run) -> None:
     for name, own in result.responses.items():
         ends = [(cell.lower.value, cell.upper.value) for cell in own.cells]
         converged = all(cell.lower.converged and cell.upper.converged for cell in own.cells)
-        (node / "cell_bounds").put(name, ends, weights, BOUNDS, converged=converged)
+        settled = all(cell.lower.settled and cell.upper.settled for cell in own.cells)
+        (node / "cell_bounds").put(name, ends, weights, BOUNDS, converged=converged, settled=settled)
         for kind, curve in (("belief", own.belief), ("plausibility", own.plausibility)):
             (node / kind).put(name, curve.probabilities, {"responses": curve.responses})
         store_record(node / "levels", name, own.levels)

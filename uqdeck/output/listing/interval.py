@@ -39,7 +39,7 @@ def found_at(bound: Bound, style: Style) -> str:
     notes = "".join(f"; {title} {value:.2g}" for title, value in doubts.items() if value is not None)
     if bound.error is not None and bound.inner_error is None:
         notes = f"; inner error unknown{notes}"
-    return f"{where} ({bound.status.value}){notes}"
+    return f"{where} ({bound.verdict}){notes}"
 
 
 def _envelope_lines(envelope: Envelope, style: Style) -> Iterator[str]:

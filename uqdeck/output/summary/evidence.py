@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import astuple
 
 from uqdeck.methods.evidence import EvidenceResult
-from uqdeck.output.summary.interval import DOUBTS, doubts
+from uqdeck.output.summary.interval import DOUBTS, doubts, worse_verdict
 from uqdeck.output.summary.tables import Rank, Table, figure, summary_tables
 
 
@@ -14,7 +14,7 @@ def _evidence(result: EvidenceResult) -> Iterator[Table]:
     levels: list[tuple[str, ...]] = []
     for name, evidence in result.responses.items():
         for number, (cell, span) in enumerate(zip(result.cells, evidence.cells, strict=True), 1):
-            status = (span.upper if span.lower.converged else span.lower).status.value
+            status = worse_verdict(span.lower, span.upper)
             figures = map(figure, (cell.weight, span.lower.value, span.upper.value))
             cells.append((name, str(number), *figures, status, *doubts(span.lower, span.upper)))
         levels += [(name, *map(figure, astuple(level))) for level in evidence.levels]

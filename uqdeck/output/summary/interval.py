@@ -14,7 +14,6 @@ from uqdeck.output.summary.tables import (
     headlines,
     summary_tables,
 )
-from uqdeck.search.archive import Status
 from uqdeck.text import error_size
 
 DOUBTS = ("inner error", "may gain")
@@ -26,7 +25,7 @@ def _interval(result: IntervalResult) -> Iterator[Table]:
     rows: list[tuple[str, ...]] = []
     for name, span in result.responses.items():
         for side, bound in (("lower", span.lower), ("upper", span.upper)):
-            rows.append((name, side, figure(bound.value), place(bound.location), bound.status.value, *doubts(bound)))
+            rows.append((name, side, figure(bound.value), place(bound.location), bound.verdict, *doubts(bound)))
     yield Table("Bounds", ("response", "bound", "value", "attained at", f"{result.search} search", *DOUBTS), rows)
     if result.envelope:
         yield from _envelope_tables(result.envelope)
@@ -35,6 +34,10 @@ def _interval(result: IntervalResult) -> Iterator[Table]:
         for name, own in (result.pinching or {}).items()
     ]
     yield Table("Narrowing if one interval were known", ("response", "on average", "estimate"), rows)
+
+
+def worse_verdict(lower: Bound, upper: Bound) -> str:
+    return min(lower, upper, key=lambda bound: (bound.converged, not bound.is_blurred)).verdict
 
 
 def doubts(*bounds: Bound) -> Iterator[str]:
@@ -47,7 +50,7 @@ def doubts(*bounds: Bound) -> Iterator[str]:
 
 def _envelope_tables(envelope: Envelope) -> Iterator[Table]:
     def ends(lower: Bound, upper: Bound, form: str, *, searched: bool) -> tuple[str, ...]:
-        status = (upper if lower.converged else lower).status.value
+        status = worse_verdict(lower, upper)
         return format(lower.value, form), format(upper.value, form), status * searched, *doubts(lower, upper)
 
     levels = [
@@ -68,7 +71,7 @@ def _envelope_tables(envelope: Envelope) -> Iterator[Table]:
 @headlines.register
 def _ranges(result: IntervalResult) -> list[str]:
     def line(name: str, lower: Bound, upper: Bound) -> str:
-        caveat = ", not settled" if Status.INEXACT in (lower.status, upper.status) else ""
+        caveat = ", NOT settled" if lower.is_blurred or upper.is_blurred else ""
         return f"{name} in [{_five_digits(lower.value)}, {_five_digits(upper.value)}]{caveat}"
 
     return [line(name, span.lower, span.upper) for name, span in result.responses.items()]

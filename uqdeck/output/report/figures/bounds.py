@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 
 from uqdeck.output.report.document import Entry, first, numbers, scalars
 from uqdeck.output.report.drawing import BLUE, GREY, PALE, RED, Chart, legend, series
-from uqdeck.search.archive import Status
 
 _MOST_HAIRS = 60
 
@@ -38,9 +37,9 @@ def charts(document: Entry) -> Iterator[Chart]:
 def _caveats(bounds: list[Entry], subject: str) -> str:
     """The sentences that say why some of these bounds are not to be trusted."""
     caveats = ""
-    if any(not bound["converged"] and bound["status"] != Status.INEXACT.value for bound in bounds):
+    if any(not bound["converged"] for bound in bounds):
         caveats += f" {subject} has not converged, so the true range may be wider."
-    if any(bound["status"] == Status.INEXACT.value for bound in bounds):
+    if any(bound["converged"] and bound.get("settled") is False for bound in bounds):
         caveats += f" {subject} is not settled, as its inner error is large beside it."
     if any(np.isnan(float(bound.get("error", 0))) for bound in bounds):
         caveats += " The inner error is unknown."
@@ -53,7 +52,8 @@ def _range(name: str, span: Entry, axes: Axes) -> None:
     axes.plot(known, [0, 0], color=BLUE, linewidth=5, solid_capstyle="butt")
     for side, value, align, edge in zip(("lower", "upper"), known, ("left", "right"), (0, 1), strict=True):
         bound = span[side]
-        axes.plot(value, 0, "o", markersize=10, color=BLUE, markerfacecolor=BLUE if bound["converged"] else "white")
+        is_solid = bound.get("settled", bound["converged"])
+        axes.plot(value, 0, "o", markersize=10, color=BLUE, markerfacecolor=BLUE if is_solid else "white")
         axes.errorbar(value, 0, xerr=numbers([bound.get("error")]), fmt="none", color="black", capsize=4, zorder=3)
         places = [f"{key} = {x if isinstance(x, str) else format(x, '.4g')}" for key, x in bound["location"].items()]
         where = "\n".join([", ".join(places[:2]), ", ".join(places[2:4]) + ", ..." * (len(places) > 4)]).strip()
