@@ -8,6 +8,11 @@ import pytest
 from scipy.special import ndtr, ndtri
 from support import direct, responses_block
 
+from uqdeck.methods.interval.results import Bound, Range
+from uqdeck.methods.interval.settling import judged
+from uqdeck.output.summary import tables_of
+from uqdeck.search.archive import Status
+
 EGO = "global_interval_est seed 1"
 CHAOS = "polynomial_chaos quadrature_order 3"
 
@@ -178,3 +183,70 @@ def test_refusals(folder, asked, inner, message):
 def test_a_box_needs_a_nested_model(folder):
     variables = "variables continuous_interval_uncertain 2 lower_bounds 0 0 upper_bounds 1 1"
     assert "needs a nested model" in folder.refusal(f"method {EGO} probability_box {variables} {direct('rosenbrock')}")
+
+
+def test_an_inner_hypercube_states_what_it_gains(folder):
+    """The mean of g is 2 at the upper bound, and its deviation at most 1."""
+    bound = folder.run(normal("local_interval_est", "sampling samples 400 seed 1 fixed_seed")).responses["r"].upper
+    assert abs(bound.value - 2) <= bound.error * (1 + 1e-9) < 0.2 * 1.96 / math.sqrt(400)
+
+
+FEW_SAMPLES = "sampling sample_type random samples 10 seed 1 fixed_seed"
+
+
+@pytest.mark.parametrize("outer", ["local_interval_est", "local_evidence"])
+def test_a_converged_bound_with_a_large_inner_error_is_not_settled(folder, outer):
+    result = folder.run(normal(outer, FEW_SAMPLES), report=True)
+    found = result.responses["r"]
+    bound = (found.cells[0] if "evidence" in outer else found).upper
+    assert bound.converged and bound.settled is False and abs(bound.value - 2) < bound.error
+    assert [warning for warning in result.warnings if "not settled" in warning and "or samples" in warning]
+    assert any("NOT settled" in cell for cell in tables_of(result.method)[0].rows[-1])
+    assert "(NOT settled: large inner error)" in folder.read("deck.listing")
+    assert '"settled": false' in folder.read("deck.results.json")
+    assert "is not settled, as its inner error" in result.files["results as a report"].read_text(encoding="utf-8")
+
+
+def test_more_samples_settle_the_bound(folder):
+    result = folder.run(normal("local_interval_est", FEW_SAMPLES.replace("10", "2000"), "0 0 1 0"))
+    assert result.responses["r"].lower.settled and result.responses["r"].upper.settled
+    assert not [warning for warning in result.warnings if "settled" in warning]
+
+
+@pytest.mark.parametrize(
+    ("ends", "error", "settled"),
+    [
+        ((10, 20), 0.9, True),
+        ((10, 20), 1.1, False),
+        ((0, 20), 0.4, True),  # A bound near zero is judged by the range.
+        ((300, 302), 5, False),  # The error is small beside the bound, but swamps the range.
+        ((300, 300), 5, True),
+    ],
+)
+def test_what_counts_as_a_large_error(ends, error, settled):
+    span = Range(*(Bound(value, {}, True, Status.CONVERGED, error=error) for value in ends))
+    assert judged([span])[0].lower.settled is settled
+
+
+@pytest.mark.parametrize("inner", ["local_reliability", "polynomial_chaos quadrature_order 1"])
+def test_an_unknown_inner_error_reads_as_unknown(folder, inner):
+    result = folder.run(normal("local_interval_est", inner))
+    bound = result.responses["r"].upper
+    assert bound.converged and bound.settled is None and bound.inner_error is None and math.isnan(bound.error)
+    assert "unknown" in tables_of(result.method)[0].rows[-1]
+    assert "inner error unknown" in folder.read("deck.listing")
+
+
+def test_bounds_of_sampled_sobol_indices_have_errors(folder):
+    inner = "sampling samples 200 seed 1 fixed_seed variance_based_decomp"
+    result = folder.run(ishigami("local_interval_est sobol_bounds", inner), report=True)
+    index = next(own for own in result.method.envelope.responses["f"].sobol if (own.variable, own.kind) == ("x2", "main"))
+    assert abs(index.lower.value - 49 / 8 / (49 / 8 + 4 * math.pi**8 / 5625)) < index.lower.error < 0.3
+    assert index.lower.settled is False
+
+
+def test_a_bound_over_importance_sampling_has_its_interval(folder):
+    inner = "importance_sampling adapt_import samples 500 seed 1 response_levels 0 num_response_levels 0 1"
+    deck = normal("local_interval_est", inner, "0 0 0 0 1").replace("lower_bounds -4 1", "lower_bounds -2 2")
+    bound = folder.run(deck).responses["r"].upper
+    assert abs(bound.value - ndtr(-1)) < bound.error < 0.05
