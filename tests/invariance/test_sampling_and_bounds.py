@@ -38,7 +38,9 @@ XY = "descriptors 'x' 'y'"
 RANDOM = {
     "normal": lambda u: f"normal_uncertain 2 {XY} means {u(0.2)} 0 std_deviations {u.size(0.3)} 1",
     "uniform": lambda u: f"uniform_uncertain 2 {XY} lower_bounds {u(0)} 0 upper_bounds {u(1)} 1",
-    "triangular": lambda u: f"triangular_uncertain 2 {XY} modes {u(0.3)} 0.5 lower_bounds {u(0)} 0 upper_bounds {u(1)} 1",
+    "triangular": lambda u: (
+        f"triangular_uncertain 2 {XY} modes {u(0.3)} 0.5 lower_bounds {u(0)} 0 upper_bounds {u(1)} 1"
+    ),
     "cut normal": lambda u: f"{RANDOM['normal'](u)} lower_bounds {u(-0.2)} -2 upper_bounds {u(1)} 2",
     "correlated": lambda u: f"{RANDOM['normal'](u)} uncertain_correlation_matrix 1 0.4 0.4 1",
 }

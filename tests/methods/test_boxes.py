@@ -240,13 +240,15 @@ def test_an_unknown_inner_error_reads_as_unknown(folder, inner):
 def test_bounds_of_sampled_sobol_indices_have_errors(folder):
     inner = "sampling samples 200 seed 1 fixed_seed variance_based_decomp"
     result = folder.run(ishigami("local_interval_est sobol_bounds", inner), report=True)
-    index = next(own for own in result.method.envelope.responses["f"].sobol if (own.variable, own.kind) == ("x2", "main"))
+    index = next(
+        own for own in result.method.envelope.responses["f"].sobol if (own.variable, own.kind) == ("x2", "main")
+    )
     assert abs(index.lower.value - 49 / 8 / (49 / 8 + 4 * math.pi**8 / 5625)) < index.lower.error < 0.3
     assert index.lower.settled is False
 
 
 def test_a_bound_over_importance_sampling_has_its_interval(folder):
     inner = "importance_sampling adapt_import samples 500 seed 1 response_levels 0 num_response_levels 0 1"
-    deck = normal("local_interval_est", inner, "0 0 0 0 1").replace("lower_bounds -4 1", "lower_bounds -2 2")
+    deck = normal("local_interval_est", inner, "1").replace("lower_bounds -4 1", "lower_bounds -2 2")
     bound = folder.run(deck).responses["r"].upper
     assert abs(bound.value - ndtr(-1)) < bound.error < 0.05

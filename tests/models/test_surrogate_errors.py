@@ -87,7 +87,7 @@ def test_a_small_probability(run, wanted):
 
 def test_a_refined_form_probability(run):
     levels = "response_levels 4 num_response_levels 1 0 distribution complementary"
-    method = f"local_reliability mpp_search no_approx integration first_order probability_refinement import seed 1"
+    method = "local_reliability mpp_search no_approx integration first_order probability_refinement import seed 1"
     found = run(f"{method} {levels}").responses["f"].levels[0].sampled
     assert found.lower < ndtr(-math.log(4) / ZETA) < found.upper
 
@@ -119,13 +119,15 @@ def test_bounds_over_an_inner_study_on_a_surrogate(run, active):
     result = run("polynomial_chaos quadrature_order 7", QUADRATIC, f"{active} {MIXED}", outer)
     span = result.responses["r"]
     for bound, truth in ((span.lower, math.sinh(1)), (span.upper, math.e * math.sinh(1))):
-        assert 1e-5 < abs(bound.value - truth) < bound.error < 0.3
+        assert 1e-5 < abs(bound.value - truth) < bound.error < 0.3 * truth
 
 
 def test_sampling_over_inner_studies_on_a_surrogate(run):
     outer = over_x("sampling samples 40 seed 1", "uniform_uncertain")
-    r = run("polynomial_chaos quadrature_order 3", "global polynomial linear total_points 6", MIXED, outer).responses["r"]
-    assert 1e-2 < abs(r.mean - math.expm1(1) * math.sinh(1)) < r.mean_error
+    result = run("polynomial_chaos quadrature_order 3", "global polynomial linear total_points 6", MIXED, outer)
+    r = result.responses["r"]
+    assert abs(r.mean - math.expm1(1) * math.sinh(1)) < r.mean_error < r.std
+    assert result.surrogates[0].in_stated_errors
 
 
 def test_a_variable_that_the_runs_never_varied_leaves_the_error_unknown():

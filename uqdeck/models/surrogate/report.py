@@ -113,7 +113,10 @@ class SurrogateReport:
     def warnings(self) -> Iterator[str]:
         subject, shares = f"surrogate {self.model}", {n: own.relative_error for n, own in self.responses.items()}
         if self.build_points is None:
-            yield f"{subject} is a {self.kind}, whose error away from its one point is not measured"
+            yield (
+                f"{subject} is a {self.kind}, whose error away from its one point is not measured, so no interval "
+                "includes it; use a global surrogate to know it"
+            )
         if not all(map(math.isfinite, shares.values())):
             yield f"{subject} has no build point to spare, so its error is unknown; give it more"
         if poor := [f"{share:.0%} for '{name}'" for name, share in shares.items() if LARGE_ERROR < share < math.inf]:

@@ -63,7 +63,7 @@ def _errors(result: ExpansionResult, style: Style) -> Iterator[str]:
     """No line starts with a response's name, which is how scripts find its moments."""
     yield "Estimated errors of the expansion (root-mean-square over the deviation; of the mean; of the deviation):"
     for name, s in result.responses.items():
-        yield f"  error{style.row([e for e in (s.error, s.mean_error, s.std_error) if e is not None], 1)} in {name}"
+        yield f"  error{style.errors([s.error, s.mean_error, s.std_error])} in {name}"
     if result.validation_points:
         yield f"They are corrected by {counted(result.validation_points, 'run')} that the expansion was not fitted to."
     if result.unchecked:
