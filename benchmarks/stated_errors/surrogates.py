@@ -3,6 +3,7 @@
 A Taylor series states no error and is always warned of, so it has no part in the ratios.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,12 +13,7 @@ from running import run
 from samples import claim, index_claims, moment_claims
 from scoring import Claim
 
-KINDS = {
-    "process": "global gaussian_process",
-    "quadratic": "global polynomial quadratic",
-    "cubic": "global polynomial cubic",
-    "series": "local taylor_series",
-}
+KINDS = ("process", "polynomial", "series")
 TAIL = 0.02
 # The bounded response is f + SLOPE × deviation × e, for an interval e from 0 to 1.
 SLOPE = 3
@@ -41,13 +37,16 @@ def _dense_points(problem: Integrand, rng: np.random.Generator) -> np.ndarray:
 
 def _surrogate(kind: str, dimensions: int, rng: np.random.Generator, pointers: str = "") -> str:
     """The blocks of the model 's' and its truth, with 1.5 to 6 times the runs that the fit needs."""
-    degree = {"quadratic": 2, "cubic": 3}.get(kind)
-    least = scipy.special.comb(dimensions + degree, degree) if degree else 6 * dimensions
-    blocks = f"model id_model 't' {pointers} single\nmodel id_model 's' {pointers} surrogate {KINDS[kind]} "
+    blocks = f"model id_model 't' {pointers} single\nmodel id_model 's' {pointers} surrogate "
     if kind == "series":
-        return blocks + "truth_model_pointer 't'\n"
+        return blocks + "local taylor_series truth_model_pointer 't'\n"
+    if kind == "process":
+        form, least = "gaussian_process", 6 * dimensions
+    else:
+        degree = int(rng.integers(1, 4))
+        form, least = f"polynomial basis_order {degree}", math.comb(dimensions + degree, degree)
     design = f"sampling samples {int(least * 1.5 * 4 ** rng.random())} seed {rng.integers(1, 10**6)}"
-    return blocks + f"dace_method_pointer 'd'\nmethod id_method 'd' model_pointer 't' {design}\n"
+    return blocks + f"global {form} dace_method_pointer 'd'\nmethod id_method 'd' model_pointer 't' {design}\n"
 
 
 def _of_statistics(problem: Integrand, kind: str, level: float, rng: np.random.Generator) -> Iterator[Claim]:
@@ -56,7 +55,7 @@ def _of_statistics(problem: Integrand, kind: str, level: float, rng: np.random.G
     top = "environment top_method_pointer 'top'\nmethod id_method 'top' model_pointer 's' "
     seed = f"seed {rng.integers(1, 10**6)}"
     levels = f"response_levels {level!r} distribution complementary"
-    sampling = f"sampling samples 2048 {seed} variance_based_decomp {levels} probability_levels {TAIL}"
+    sampling = f"sampling samples 1024 {seed} variance_based_decomp {levels} probability_levels {TAIL}"
     result = run(f"{top}{sampling}\n{blocks}", problem.function)
     yield from moment_claims(f"sampling on a {kind}", problem, result, warned=warned)
     if problem.main is not None:
@@ -69,7 +68,7 @@ def _of_statistics(problem: Integrand, kind: str, level: float, rng: np.random.G
     if kind == "process":
         result = run(f"{top}polynomial_chaos quadrature_order 6\n{blocks}", problem.function)
         yield from moment_claims("chaos on a process", problem, result, warned=False)
-        result = run(f"{top}importance_sampling adapt_import samples 2000 {seed} {levels}\n{blocks}", problem.function)
+        result = run(f"{top}importance_sampling adapt_import samples 1000 {seed} {levels}\n{blocks}", problem.function)
         found = result.responses["f"].confidence[0]
         yield _level_claim("importance sampling on a process", problem, TAIL, found, TAIL)
 
@@ -92,7 +91,7 @@ def _of_inner_studies(problem: Integrand, rng: np.random.Generator) -> Iterator[
         "LHS": (f"sampling samples {2 ** rng.integers(5, 11)} {seed} fixed_seed", simulated),
         "a tensor grid": (f"polynomial_chaos quadrature_order {rng.integers(2, 6)}", simulated),
         "LHS on a process": (
-            f"sampling samples 2048 {seed} fixed_seed",
+            f"sampling samples 512 {seed} fixed_seed",
             _surrogate("process", problem.dimensions, rng, pointers),
         ),
     }
@@ -119,7 +118,7 @@ def _of_extremes(problem: Integrand, rng: np.random.Generator) -> Iterator[Claim
     count = problem.dimensions
     variables = f"variables continuous_interval_uncertain {count} lower_bounds {count}*0 upper_bounds {count}*1\n"
     truths = [_extreme(problem, sign, rng) for sign in (1, -1)]
-    for kind in ("process", "quadratic", "cubic"):
+    for kind in ("process", "polynomial"):
         top = (
             "environment top_method_pointer 'top'\nmethod id_method 'top' model_pointer 's' local_interval_est starts 4"
         )
@@ -142,4 +141,4 @@ def _extreme(problem: Integrand, sign: int, rng: np.random.Generator) -> float:
 
 def _bound_claims(method: str, problem: Integrand, span, truths) -> Iterator[Claim]:
     for bound, truth in zip((span.lower, span.upper), truths, strict=True):
-        yield claim(method, problem, truth, bound.value, bound.error, not bound.converged, problem.std)
+        yield claim(method, problem, truth, bound.value, bound.error, not bound.settled, problem.std)

@@ -13,7 +13,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 import scipy
 
-from uqdeck.arrays import Floats, Integers, floats
+from uqdeck.arrays import Floats, floats
 from uqdeck.deferred import dataclass
 from uqdeck.errors import NumericalError
 from uqdeck.methods.sampling.design import Inputs
@@ -194,11 +194,11 @@ def _hypercube(count: int, dimensions: int) -> Floats:
 def _cell_quantiles(values: Floats, weights: Floats) -> Floats:
     """Return the mean of the quantile function over each cell, which a small change in the values moves smoothly."""
     order, shares = np.argsort(values), scipy.special.ndtr(_EDGES)
+    rising = np.array([weights[order], weights[order] * values[order]])
 
-    def half(rows: Integers) -> Floats:
-        masses = np.append(0, np.cumsum(weights[rows]))
-        integrals = np.append(0, np.cumsum((weights * values)[rows]))
+    def half(terms: Floats) -> Floats:
+        masses, integrals = np.pad(terms.cumsum(axis=1), ((0, 0), (1, 0)))
         return floats(np.diff(np.interp(shares, masses, integrals)) / np.diff(shares))
 
     # Each half is summed from its own end, or the far tail would be lost to round-off.
-    return np.concatenate([half(order), half(order[::-1])[::-1]])
+    return np.concatenate([half(rising), half(rising[:, ::-1])[::-1]])

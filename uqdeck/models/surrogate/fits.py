@@ -24,7 +24,7 @@ _FULL_LEVERAGE = 1e-8
 _ROUNDING = 1e-9
 # The weights of errors at peaks, chosen on the tuning half of benchmarks/stated_errors. A process needs more, as it
 # falls back to its mean beyond the runs.
-_POLYNOMIAL_PEAKS, _PROCESS_PEAKS = 0.25, 0.5
+_POLYNOMIAL_PEAKS, _PROCESS_PEAKS = 0.25, 0.4
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,10 +42,11 @@ class RandomFunctions:
 
     def values(self, unit: Floats) -> Floats:
         """Return the shape (points, trials)."""
-        turns = (unit @ self._frequencies + self._phases) / (2 * np.pi)
+        turns = unit @ (self._frequencies / (2 * np.pi))
         turns -= np.rint(turns)
         # Single precision is ten times as fast here, and its round-off is below the least noise of a process.
-        return floats(np.cos((2 * np.pi * turns).astype(np.float32)) @ self._amplitudes)
+        angles = 2 * np.pi * turns.astype(np.float32) + self._phases.astype(np.float32)
+        return floats(np.cos(angles) @ self._amplitudes.astype(np.float32))
 
     def slopes(self, unit: Floats) -> Floats:
         """Return the shape (points, variables, trials). The noise has no slope."""
