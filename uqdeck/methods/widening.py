@@ -43,6 +43,11 @@ def widened(result: Result, responses: Responses, errors: Mapping[str, ModelErro
             field.name: _field(fields[field.name], [errors.get(name) for name in field.components])
             for field in responses.fields
         }
+        changes["warnings"] = result.warnings + tuple(
+            f"the intervals of the crossings of '{name}' leave out the surrogate's error, so they may be too narrow"
+            for name, field in fields.items()
+            if field.crossings
+        )
     return replace(result, **changes)
 
 
