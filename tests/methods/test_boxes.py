@@ -188,7 +188,7 @@ def test_a_box_needs_a_nested_model(folder):
 def test_an_inner_hypercube_states_what_it_gains(folder):
     """The mean of g is 2 at the upper bound, and its deviation at most 1."""
     bound = folder.run(normal("local_interval_est", "sampling samples 400 seed 1 fixed_seed")).responses["r"].upper
-    assert abs(bound.value - 2) <= bound.error * (1 + 1e-9) < 0.2 * 1.96 / math.sqrt(400)
+    assert abs(bound.value - 2) < bound.error < 0.2 * 1.96 / math.sqrt(400)
 
 
 FEW_SAMPLES = "sampling sample_type random samples 10 seed 1 fixed_seed"

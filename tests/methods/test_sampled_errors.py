@@ -68,7 +68,7 @@ def test_index_errors_hold_and_are_not_far_too_large(sample, design, kind):
         sobol = sample(method).responses["f"].sobol
         ratios += [abs(sobol.main[v] - truth) / sobol.main_error[v] for v, truth in zip("xyz", MAIN, strict=True)]
         assert (sobol.total_error is None) == (kind == "binned")
-    assert max(ratios) < 1 + 1e-6 and np.median(ratios) > 0.1
+    assert max(ratios) < 1 and np.median(ratios) > 0.1
 
 
 def test_a_variable_that_was_never_seen_to_matter_has_an_error(sample):

@@ -8,6 +8,8 @@ from uqdeck.deferred import dataclass
 from uqdeck.probability import TAIL
 
 _LEAST_FREEDOM = 3.0
+# With a perfect control, the truth would otherwise lie on the very end of the interval.
+_MARGIN = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,7 @@ class Linearised:
 
         The estimates err as the control's do, but for a remainder, which is treated as independent noise.
         """
-        return floats(np.abs(control_errors) + half_width(self.influence - control.influence))
+        return floats(_MARGIN * np.abs(control_errors) + half_width(self.influence - control.influence))
 
 
 def half_width(influence: Floats) -> Floats:
