@@ -89,6 +89,11 @@ def test_the_deviation_of_a_heavy_tail_is_held_where_chi_squared_fails(sample):
     assert sum(f.std_interval[0] <= truth <= f.std_interval[1] for f in found) < 12
 
 
+def test_two_samples_do_not_fix_a_deviation(sample):
+    f = sample("samples 2 seed 1").responses["f"]
+    assert f.std_error > f.std
+
+
 def test_a_sample_that_saw_no_change_states_no_error(sample, folder):
     result = sample("samples 20 seed 1", "1.0 * (x > 0.9999)")
     assert math.isnan(result.responses["f"].mean_error)

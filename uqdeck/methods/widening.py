@@ -56,6 +56,8 @@ def _summary(summary: Any, error: ModelError, *, complementary: bool) -> Any:
     if getattr(summary, "mean_error", None) is not None:
         changes["mean_error"] = summary.mean_error + error.moments[0]
         changes["std_error"] = summary.std_error + error.moments[1]
+        if hasattr(summary, "error") and math.isnan(sum(error.moments)):
+            changes["error"] = math.nan
     if isinstance(summary, SampleSummary) and not math.isnan(sum(error.moments)):
         summary = _sampled(summary, error)
     if summary.sobol:

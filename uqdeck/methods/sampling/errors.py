@@ -53,6 +53,8 @@ class SampleErrors:
             exact = np.concatenate([control.polynomial.mean, control.polynomial.variance])
             known = linearised_moments(control.values[:, :2]).values - exact
             mean_error, variance_error = moments.errors_beside(linearised_moments(control.held_out[:, :2]), known)
+        # Squares are taken about a mean that errs. That is all the error there is if every square is the same.
+        variance_error += mean_error**2
         lower, std, upper = np.sqrt(np.maximum(moments.values[1] + floats([-variance_error, 0, variance_error]), 0))
         return width * float(mean_error), width * float(np.maximum(std - lower, upper - std))
 
