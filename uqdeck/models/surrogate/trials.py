@@ -55,7 +55,7 @@ class RandomFunctions:
         return np.stack([-(sines * along) @ amplitudes for along in frequencies], axis=1)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Trials:
     """`fitted` gives the fits of the `functions` at points of the unit box, and `held_out` their leave-one-out errors.
 
@@ -68,6 +68,7 @@ class Trials:
     held_out: Floats
     peak_weight: float
     optimism: float = 1.0
+    _latest: tuple[Floats, Floats] | None = None
 
     def errors(self, unit: Floats, heights: Floats, held_out: Floats) -> Floats:
         """Return plausible errors, shape (points, trials), for a response with these leave-one-out errors.
@@ -77,9 +78,15 @@ class Trials:
         typical = np.sqrt(np.square(self.held_out).mean(axis=1))
         # Each trial has a scale of its own, so that few runs give heavy tails, as in Student's distribution.
         scales = np.linalg.norm(held_out / typical) / np.linalg.norm(self.held_out / typical[:, None], axis=0)
-        errors = (self.functions.values(unit) - self.fitted(unit)) * scales * self.optimism
+        errors = self._misses(unit) * (scales * self.optimism)
         # The random functions are equally rough everywhere. A response is roughest where it is most extreme, and a fit
         # then falls short on a whole peak at once, which moves a deviation or a bound far more than scatter does.
         local = np.sqrt(np.square(errors).mean(axis=1))
         peaks = self.peak_weight * local * np.minimum(np.abs(heights), _HIGHEST_PEAK) ** 2
         return floats(errors + peaks[:, None] * self.functions.peak_factors[(heights > 0).astype(int)])
+
+    def _misses(self, unit: Floats) -> Floats:
+        """The latest are kept, as the components of a field share one polynomial's trials and points."""
+        if self._latest is None or not np.array_equal(self._latest[0], unit):
+            self._latest = unit, self.functions.values(unit) - self.fitted(unit)
+        return self._latest[1]
