@@ -29,10 +29,12 @@ def judged(ranges: Sequence[Range], least_size: float = 0.0) -> list[Range]:
     width = float(np.ptp(ends[np.isfinite(ends)])) if np.isfinite(ends).any() else 0.0
 
     def judge(bound: Bound) -> Bound:
-        if not bound.converged or bound.error is None:
-            return replace(bound, settled=bound.converged)
-        if math.isnan(bound.error):
+        if not bound.converged:
+            return replace(bound, settled=False)
+        if not math.isfinite(bound.value) or math.isnan(bound.error or 0):
             return replace(bound, settled=None)
+        if bound.error is None:
+            return replace(bound, settled=True)
         size = max(abs(bound.value), least_size)
         allowed = _LARGE * max(size, _LEAST_SIZE * width)
         if width > _ROUND_OFF * size and not least_size:
