@@ -7,7 +7,7 @@ import pytest
 from support import direct
 
 from uqdeck.expansions.spectral import SpectralTransform
-from uqdeck.methods.expansion.accuracy import POOR_ERROR, Accuracy
+from uqdeck.methods.expansion.accuracy import POOR_ERROR, fit_errors
 from uqdeck.methods.expansion.fitting import Fit
 from uqdeck.polynomials.bases import Hermite, Laguerre, Legendre
 from uqdeck.polynomials.grids import sparse_grid, tensor_grid
@@ -30,21 +30,21 @@ def estimate(basis, function, kind, size):
     values = function(*grid.points.T)[:, None]
     expansion = SpectralTransform(grid, interpolate=False)(values)
     fit = Fit(expansion, grid.points, values, grid=grid)
-    return expansion, Accuracy.of(fit, expansion.variance, is_conditional=False)
+    return expansion, fit_errors(fit)
 
 
 def errors(name, kind, size):
     """Pairs of estimated and true errors: of the expansion, the mean and the deviation."""
     basis, function = FUNCTIONS[name]
-    expansion, accuracy = estimate(basis, function, kind, size)
+    expansion, stated = estimate(basis, function, kind, size)
     fine = tensor_grid([GaussRules(basis)] * 3, [90 if name == "kink" else 18, 18, 14])
     values = function(*fine.points.T)
     mean = fine.weights @ values
     std = np.sqrt(fine.weights @ (values - mean) ** 2)
     return (
-        (accuracy.relative[0], np.sqrt(fine.weights @ (values - expansion(fine.points)[:, 0]) ** 2) / std),
-        (accuracy.mean[0], abs(expansion.mean[0] - mean)),
-        (accuracy.std[0], abs(np.sqrt(expansion.variance[0]) - std)),
+        (stated.rms[0], np.sqrt(fine.weights @ (values - expansion(fine.points)[:, 0]) ** 2)),
+        (stated.mean[0], abs(expansion.mean[0] - mean)),
+        (stated.std[0], abs(np.sqrt(expansion.variance[0]) - std)),
     )
 
 
@@ -62,13 +62,13 @@ def test_estimates_follow_the_true_errors(name, kind, size):
 @pytest.mark.parametrize(("kind", "size"), [("tensor", 7), ("sparse", 4), ("nested", 4)])
 @pytest.mark.parametrize("basis", [Hermite(), Legendre(), Laguerre()])
 def test_a_polynomial_with_room_to_spare_has_no_error(basis, kind, size):
-    _, accuracy = estimate(basis, lambda x, y, z: 100 * (y - x**2) ** 2 + (1 - x) ** 2 + z, kind, size)
-    assert accuracy.relative[0] < 1e-9
+    expansion, stated = estimate(basis, lambda x, y, z: 100 * (y - x**2) ** 2 + (1 - x) ** 2 + z, kind, size)
+    assert stated.rms[0] < 1e-9 * expansion.variance[0] ** 0.5
 
 
 @pytest.mark.parametrize(("kind", "size"), [("tensor", 3), ("nested", 1)])
 def test_three_points_suffice_for_a_plane(kind, size):
-    assert estimate(Hermite(), lambda x, y, z: x + 2 * y - z, kind, size)[1].relative[0] < POOR_ERROR
+    assert estimate(Hermite(), lambda x, y, z: x + 2 * y - z, kind, size)[1].rms[0] < POOR_ERROR * 6**0.5
 
 
 @pytest.mark.parametrize("order", [20, 40])
@@ -76,12 +76,12 @@ def test_slow_decay_is_seen_through_aliasing(order):
     grid = tensor_grid([GaussRules(Laguerre())], [order])
     values = np.sqrt(grid.points)
     expansion = SpectralTransform(grid, interpolate=False)(values)
-    accuracy = Accuracy.of(Fit(expansion, grid.points, values, grid=grid), expansion.variance, is_conditional=False)
-    assert abs(expansion.mean[0] - np.sqrt(np.pi) / 2) < 3 * accuracy.mean[0]
+    stated = fit_errors(Fit(expansion, grid.points, values, grid=grid))
+    assert abs(expansion.mean[0] - np.sqrt(np.pi) / 2) < 3 * stated.mean[0]
 
 
 def test_a_constant_has_no_error():
-    assert estimate(Hermite(), lambda x, y, z: 0 * x + 3, "tensor", 3)[1].relative[0] == 0
+    assert estimate(Hermite(), lambda x, y, z: 0 * x + 3, "tensor", 3)[1].rms[0] == 0
 
 
 @pytest.mark.parametrize(("order", "warns"), [(4, True), (12, False)])

@@ -123,7 +123,8 @@ def test_pinching_and_inner_errors_of_the_short_column(folder):
     beta = result.responses["beta"]
     for bound, truth in ((beta.lower, -2.187320369), (beta.upper, 11.58999664)):
         assert 1 < bound.inner_error / abs(bound.value - truth) < 30
-    assert result.responses["area"].upper.inner_error == 0
+    # The area is the same at every point of a grid, which cannot show that it is so everywhere.
+    assert result.responses["area"].upper.inner_error is None and not result.warnings
 
 
 def test_a_ranking_from_few_points_is_not_called_good(folder):

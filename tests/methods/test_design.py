@@ -181,6 +181,7 @@ def test_the_reliable_column_example(tmp_path):
         return 1 - 4 * moment / (b * h * h * strength) - (axial / (b * h * strength)) ** 2
 
     nearest = minimize(lambda u: u @ u, [1, 1, -1], constraints={"type": "eq", "fun": limit_state}, tol=1e-10)
-    assert nearest.fun**0.5 == pytest.approx(2.5, rel=1e-4)
+    assert nearest.fun**0.5 == pytest.approx(-ndtri(0.00621), rel=1e-4)
     assert h == 25 and study.method.converged
     assert not study.warnings
+    assert any("FORM is an approximation" in note for note in study.notes)

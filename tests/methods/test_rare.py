@@ -18,6 +18,8 @@ PROBLEMS = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "hybrid
 NORMALS = "normal_uncertain 2 means 0 0 std_deviations 1 1"
 SUM = "(x[0] + x[1]) / sqrt(2)"
 CHAOS = "polynomial_chaos quadrature_order 3"
+# With degrees to spare, a plane or a square is seen to be exact, and the intervals are those of sampling alone.
+EXACT_CHAOS = "polynomial_chaos quadrature_order 5"
 
 
 def deck(folder, method, *formulas, variables=NORMALS):
@@ -35,7 +37,7 @@ def warned(result, words):
     return any(words in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize("method", ["sampling samples 400", f"{CHAOS} samples_on_emulator 400"])
+@pytest.mark.parametrize("method", ["sampling samples 400", f"{EXACT_CHAOS} samples_on_emulator 400"])
 def test_plain_samples_have_binomial_intervals(folder, method):
     levels = "seed 1 response_levels -1 9 probability_levels 0.001 0.3"
     found = folder.run(deck(folder, f"{method} {levels}", SUM)).responses["f"]
@@ -63,12 +65,15 @@ def test_intervals_reach_the_screen_the_listing_and_the_results_file(folder):
 
 @pytest.mark.parametrize("scheme", ["adapt_import", "mm_adapt_import", "subset_simulation"])
 def test_importance_sampling_reaches_one_in_a_million(folder, scheme):
-    method = f"importance_sampling {scheme} seed 1 response_levels 4.75 probability_levels 1e-6 complementary"
-    probability, quantile = folder.run(deck(folder, method, SUM)).responses["f"].confidence
-    assert probability.value == approx(ndtr(-4.75), rel=0.1)
-    assert covers(probability, ndtr(-4.75))
-    assert quantile.value == approx(-ndtri(1e-6), abs=0.02)
-    assert covers(quantile, -ndtri(1e-6))
+    held = []
+    for seed in range(1, 6):
+        method = f"importance_sampling {scheme} seed {seed} response_levels 4.75 probability_levels 1e-6 complementary"
+        probability, quantile = folder.run(deck(folder, method, SUM)).responses["f"].confidence
+        assert probability.value == approx(ndtr(-4.75), rel=0.1)
+        assert quantile.value == approx(-ndtri(1e-6), abs=0.02)
+        held += [covers(probability, ndtr(-4.75)), covers(quantile, -ndtri(1e-6))]
+    # One 95% interval in twenty misses.
+    assert sum(held) >= 9
 
 
 def test_one_round_costs_what_dakotas_does_and_keeps_the_correlation(folder):
@@ -80,7 +85,7 @@ def test_one_round_costs_what_dakotas_does_and_keeps_the_correlation(folder):
     assert result.evaluations[0].new == 1500
 
 
-@pytest.mark.parametrize("method", [CHAOS, "stoch_collocation sparse_grid_level 2"])
+@pytest.mark.parametrize("method", [EXACT_CHAOS, "stoch_collocation sparse_grid_level 2"])
 @pytest.mark.parametrize("scheme", ["import", "mm_adapt_import"])
 def test_refinement_finds_both_tails_of_an_expansion_with_no_simulations(folder, method, scheme):
     levels = "seed 1 response_levels 25 gen_reliability_levels 5"
@@ -95,7 +100,8 @@ def test_refinement_finds_both_tails_of_an_expansion_with_no_simulations(folder,
 
 
 def test_refinement_in_many_dimensions(folder):
-    method = "polynomial_chaos sparse_grid_level 1 seed 1 response_levels 4.75 complementary sample_refinement import"
+    method = "polynomial_chaos sparse_grid_level 1 validation_points 10 seed 1 response_levels 4.75 complementary"
+    method += " sample_refinement import"
     variables = "normal_uncertain 50 means 50*0 std_deviations 50*1"
     (row,) = folder.run(deck(folder, method, "x.sum(0) / sqrt(50)", variables=variables)).responses["f"].confidence
     assert covers(row, ndtr(-4.75))

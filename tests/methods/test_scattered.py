@@ -133,4 +133,4 @@ def test_the_error_of_sampled_coefficients_is_that_of_the_missing_terms(folder):
         "f"
     ]
     # u⁴ has the variance 16/225, of which its term 8/35 P₄ holds (8/35)² / 9.
-    assert f.error == pytest.approx(8 / 35 / 3 / (4 / 15), rel=0.02)
+    assert f.error * f.std == pytest.approx(8 / 35 / 3, rel=0.02)

@@ -115,7 +115,8 @@ def test_reliability_stores_the_model_s_differenced_gradients_and_the_interface_
     file = stored("method local_reliability response_levels 5" + normal + blocks)
     assert file[f"{RESULTS}/response_levels/f"][()] == pytest.approx([norm.cdf(1)])
     assert file[f"{MODEL}/responses/gradients"][0, 0] == pytest.approx([3, 4])
-    assert file[f"{INTERFACE}/properties/active_set_vector"][()].tolist() == [[1]] * 3
+    # The values 0.003 and 0.004 might have been rounded, so a fourth run looks at the simulator's digits.
+    assert file[f"{INTERFACE}/properties/active_set_vector"][()].tolist() == [[1]] * 4
     assert "gradients" not in file[f"{INTERFACE}/responses"]
 
 

@@ -43,7 +43,7 @@ def test_importance_sampling_covers_the_truth_on_either_side(scheme, index):
 
 def test_the_multimodal_scheme_finds_both_regions_from_the_origin():
     found = [
-        sampled(Scheme.MULTIMODAL, lambda u: 4.5 - np.abs(u[:, 0]), np.zeros((1, 3)), rng) for rng in generators(20)
+        sampled(Scheme.MULTIMODAL, lambda u: 4.5 - np.abs(u[:, 0]), np.zeros((1, 3)), rng) for rng in generators(60)
     ]
     assert coverage(found, 2 * ndtr(-4.5)) >= 0.9
     assert max(e.relative_error for e in found) <= 0.1

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 # A value within this share of a level is taken to lie on it.
 ROUND_OFF = 4 * float(np.finfo(float).eps)
+_SAMPLE_ROUND_OFF = 16 * ROUND_OFF
 _MOMENT_NAMES = {"standard": ("mean", "std"), "central": ("mean", "variance"), "none": ()}
 
 
@@ -288,6 +289,14 @@ class StatisticsRequest:
     def share_below(self, question: Question) -> float:
         probability = question.value if question.given == "probability" else float(scipy.special.ndtr(-question.value))
         return 1 - probability if self.complementary else probability
+
+
+def sample_round_off(values: Floats) -> Floats:
+    """The round-off of a model's `values`, (points, responses), as where 0.1 + 0.2 - 0.3 should be 0.
+
+    It goes by the median size, which a heavy tail does not move.
+    """
+    return floats(_SAMPLE_ROUND_OFF * np.median(np.abs(values), axis=0))
 
 
 def error_near_level(rms: Floats, share: Floats, samples: int) -> Floats:

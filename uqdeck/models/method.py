@@ -34,11 +34,17 @@ class Case:
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """`statistics` is what an outer model receives, in the order of the method's `statistic_names`."""
+    """`statistics` is what an outer model receives, in the order of the method's `statistic_names`.
+
+    The warnings in `unless_unanimous` are dropped unless every inner study gives them. `approximations` say which of
+    an inner study's statistics have no error estimate, for the reader of a figure that rests on them.
+    """
 
     method: str
     statistics: Floats = field(metadata=INTERNAL, repr=False, compare=False)
     warnings: tuple[str, ...] = field(default=(), metadata=INTERNAL)
+    unless_unanimous: frozenset[str] = field(default=frozenset(), metadata=INTERNAL, repr=False)
+    approximations: tuple[str, ...] = field(default=(), metadata=INTERNAL, repr=False)
 
 
 class Method(ABC):
@@ -51,6 +57,7 @@ class Method(ABC):
     takes_constraints = False  # It keeps to the linear constraints of its variables.
     starts_warm = False  # As an inner method, it gains from `Case.earlier`.
     reports_fields = False  # Its result has the distributions of field responses, which an outer method bounds.
+    gives_bounds = False  # A reader takes its figures for limits that hold, so an inner approximation is a warning.
     lists_evaluations = False  # Its evaluations are its result, so the listing holds them at normal output.
 
     @property

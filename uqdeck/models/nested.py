@@ -171,9 +171,15 @@ class NestedModel(Model):
         for study in self.studies.values():
             for warning in study.result.warnings:
                 points.setdefault(warning, []).append(study.point)
+        excusable = {warning for study in self.studies.values() for warning in study.result.unless_unanimous}
         for warning, (first, *others) in points.items():
+            if warning in excusable and len(others) + 1 < len(self.studies):
+                continue
             where = ", ".join(f"{name} = {brief(value)}" for name, value in signature.named(first).items())
             yield f"in {len(others) + 1} of {len(self.studies)} inner studies, first at {where}: {warning}"
+
+    def approximations(self) -> Iterator[str]:
+        return (sentence for study in self.studies.values() for sentence in study.result.approximations)
 
     def _spelt(self, weights: Floats) -> str:
         names, used = self._statistic_names, np.flatnonzero(weights).tolist()

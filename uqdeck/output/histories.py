@@ -10,6 +10,8 @@ from uqdeck.arrays import Floats
 from uqdeck.methods.histories.results import Band, Curve, FieldEnvelope, FieldStatistics, envelopes_of, fields_of
 from uqdeck.models.method import Result
 from uqdeck.output.summary.tables import Rank, Table, figure
+from uqdeck.probability import NORMAL_95
+from uqdeck.text import error_size
 
 _ROWS_AT_ONCE = 2000
 _BY_VARIABLE = ("sobol_main", "sobol_total", "sensitivity", "relative_sensitivity", "mean_sensitivity")
@@ -18,7 +20,7 @@ _BY_VARIABLE = ("sobol_main", "sobol_total", "sensitivity", "relative_sensitivit
 def field_tables(result: Result) -> Iterator[Table]:
     fields, envelopes = fields_of(result).items(), envelopes_of(result).items()
     rows = [(name, *row) for name, own in fields for row in _peaks(own)]
-    yield Table("Fields", ("field", "statistic", "value", "at", "estimated error"), rows, Rank.ANSWER)
+    yield Table("Fields", ("field", "statistic", "value", "at", "± (95%)"), rows, Rank.ANSWER)
     past = "above" if getattr(result, "distribution", "") == "complementary" else "at or below"
     rows = [(name, *row) for name, own in fields for row in _crossings(own)]
     yield Table(
@@ -100,10 +102,13 @@ def _peaks(field: FieldStatistics) -> Iterator[tuple[str, ...]]:
     wanted.append(("widest deviation", field.std, 1, field.std_error))
     if field.mean is None:
         wanted = [("greatest sampled", field.maximum, 1, None), ("least sampled", field.minimum, -1, None)]
+    # A sample gives standard errors, and an expansion half of a 95% interval.
+    factor = NORMAL_95 if field.error is None else 1.0
     for title, values, sign, errors in wanted:
         if values is not None:
             index = _peak(sign * values)
-            yield title, figure(values[index]), _at(field, index), "" if errors is None else f"{errors[index]:.2g}"
+            error = None if errors is None else float(factor * errors[index])
+            yield title, figure(values[index]), _at(field, index), error_size(error)
 
 
 def _crossings(field: FieldStatistics) -> Iterator[tuple[str, ...]]:

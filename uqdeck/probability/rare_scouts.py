@@ -120,7 +120,7 @@ class Scouts:
 
     @property
     def _can_afford_a_step(self) -> bool:
-        return self.runs + self._known.shape[1] + len(_STEP_SHARES) <= self._budget
+        return self.runs + int(self._known.shape[1]) + len(_STEP_SHARES) <= self._budget
 
     def _margins(self, points: Floats) -> Floats:
         self.runs += len(points)

@@ -238,6 +238,12 @@ class Study:
         inner_warnings += [warning for reduction in reductions for warning in reduction.warnings()]
         run_warnings = [warning for evaluator in tree.evaluators.values() for warning in evaluator.warnings()]
         run_warnings += dict.fromkeys(warning for model in tree.models for warning in model.widening.warnings())
+        notes = [*self.notes, *dict.fromkeys(note for model in tree.models for note in model.notes())]
+        approximations = dict.fromkeys(sentence for model in tree.nested for sentence in model.approximations())
+        if tree.top.gives_bounds or any(model.method.gives_bounds for model in tree.nested):
+            inner_warnings += approximations
+        else:
+            notes += approximations
         from uqdeck.output.overview import Overview
         from uqdeck.output.record import InnerStudies, StudyResult
 
@@ -247,7 +253,7 @@ class Study:
             deck_file=self.deck.file,
             seeds=tree.seeds,
             warnings=(*self.early_warnings, *self._table_warnings, *run_warnings, *method.warnings, *inner_warnings),
-            notes=(*self.notes, *dict.fromkeys(note for model in tree.models for note in model.notes())),
+            notes=tuple(notes),
             evaluations=tuple(evaluator.count for evaluator in tree.evaluators.values()),
             method=method,
             overview=Overview.of(tree.top, method, thorough=self._options.report),

@@ -25,6 +25,7 @@ class EvidenceMethod(Method):
     search: Search
     request: StatisticsRequest
     envelope_times: int = 0
+    gives_bounds = True
 
     @property
     def statistic_names(self) -> tuple[str, ...]:

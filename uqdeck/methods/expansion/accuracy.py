@@ -13,12 +13,14 @@ from uqdeck.expansions.truncation import truncation
 from uqdeck.methods.expansion.fitting import Fit
 from uqdeck.methods.expansion.inputs import Inputs
 from uqdeck.methods.expansion.results import ExpansionSummary
+from uqdeck.polynomials.tabulated import OnSupport
 
 POOR_ERROR = 0.1
 # The true error is seldom more than this many times what a few check runs show.
 _ABOVE_CHECKS = 2.0
 # Check runs that miss by this many times the estimate have found something that the fit knows nothing of.
 _SURPRISE = 3.0
+_SUMMING = 1e-15
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,10 @@ class Accuracy:
             return cls(whole, whole.conditioned(fit.expansion, inputs.fixed, inputs.standard_centre), std)
         # Collocation reports the variance of its quadrature, which is not quite that of its polynomial.
         apart = np.abs(np.sqrt(np.maximum(variance, 0)) - std) if fit.interpolates else 0.0
-        return cls(whole, replace(whole, std=whole.std + apart), std)
+        # An error that falls with the square of what is left out soon passes the round-off of the sums.
+        least = np.where(whole.rms > 0, _SUMMING * (np.abs(fit.expansion.mean) + std), 0.0)
+        errors = replace(whole, mean=np.maximum(whole.mean, least), std=np.maximum(whole.std + apart, least))
+        return cls(whole, errors, std)
 
     @property
     def relative(self) -> Floats:
@@ -105,9 +110,13 @@ def _errors(fit: Fit, rms: Floats | None) -> Errors:
         return Errors.first_order(rms)
     lost = truncation(fit.expansion)
     lost = lost.scaled_to(np.minimum(lost.rms, std) if rms is None else rms)
-    if _integrates_twice_its_degree(fit):
-        return Errors.on_grid(lost, std, is_adapted=fit.refinement is not None)
-    return Errors.first_order(lost.rms)
+    if not _integrates_twice_its_degree(fit):
+        return Errors.first_order(lost.rms)
+    errors = Errors.on_grid(lost, std, is_adapted=fit.refinement is not None)
+    if any(isinstance(basis, OnSupport) for basis in fit.expansion.bases):
+        # A discrete variable rests away from its mean, so the interactions that are missing do not average out.
+        return replace(errors, mean=np.maximum(errors.mean, np.sqrt(lost.mixed)))
+    return errors
 
 
 def _deviation(fit: Fit) -> Floats:

@@ -8,13 +8,17 @@ import numpy as np
 
 from uqdeck.arrays import Booleans
 from uqdeck.deferred import dataclass
-from uqdeck.expansions.moments import without_round_off
+from uqdeck.expansions.expansion import Expansion
+from uqdeck.expansions.moments import round_off, without_round_off
 from uqdeck.expansions.truncation import ends_early
 from uqdeck.methods.expansion.fitting import Fit
 from uqdeck.polynomials.multi_index import MultiIndices
 from uqdeck.text import either
 
 _FIX = "add validation_points, which checks the expansion off the grid"
+_NOTHING_VARIES = f"no response varies on the grid, but one may between or beyond its points; {_FIX}"
+# A response that lacks interactions of this many variables or more seldom has any of yet more.
+_TELLING_ORDER = 3
 
 
 @dataclass(frozen=True)
@@ -23,11 +27,13 @@ class Blindness:
 
     An estimate from the decay of the coefficients reaches the missing terms only if there is a decay to follow. For
     the `unjudged` responses there is none, as they are polynomials on the grid. `constant` ones did not vary at all.
+    `suspect` ones are unjudged, and the grid gives no reason to think that they lack what it cannot see.
     """
 
     to: str | None
     unjudged: Booleans
     constant: Booleans
+    suspect: Booleans
 
     @classmethod
     def of(cls, fit: Fit, names: Sequence[str]) -> "Blindness":
@@ -36,25 +42,38 @@ class Blindness:
         none = np.zeros(len(expansion.mean), dtype=bool)
         is_checked = fit.checks is not None or (fit.refinement is not None and fit.refinement.converged)
         if is_checked or len(fit.points) < 2 or (fit.grid is None and fit.weights is None):
-            return cls(None, none, none)
+            return cls(None, none, none, none)
         constant = without_round_off(expansion.variance, expansion.mean) == 0
         varying = [axis for axis, basis in enumerate(expansion.bases) if basis.distinct_values != 1]
         unseen = _unseen(expansion.terms, varying, names)
-        return cls(unseen, ends_early(expansion) | constant if unseen else none, constant)
+        is_polynomial = ends_early(expansion) if unseen else none
+        return cls(unseen, is_polynomial | constant, constant, is_polynomial & ~_interactions_end(expansion))
 
     @property
     def remark(self) -> str | None:
         return self.to and f"the grid is blind to {self.to}, which only validation_points can check"
 
+    @property
+    def unless_unanimous(self) -> frozenset[str]:
+        """An outer model may well switch the response off at one of its points, as a factor of 0 does."""
+        return frozenset([_NOTHING_VARIES] if self.constant.all() else [])
+
     def warnings(self, responses: Sequence[str]) -> Iterator[str]:
         """Of the first responses. A constant beside others that vary is taken for one that the inputs do not touch."""
         if self.constant.all():
-            yield f"no response varies on the grid, but one may between or beyond its points; {_FIX}"
-        elif names := [name for k, name in enumerate(responses) if self.unjudged[k] and not self.constant[k]]:
+            yield _NOTHING_VARIES
+        elif names := [name for k, name in enumerate(responses) if self.suspect[k] and not self.constant[k]]:
             yield (
                 f"the error of {either(names, 'and')} is not known: the grid shows only a polynomial, and is blind "
                 f"to {self.to}; {_FIX}"
             )
+
+
+def _interactions_end(expansion: Expansion) -> Booleans:
+    """For each response, whether the widest interactions that the terms hold are wide enough to tell, and absent."""
+    orders = np.count_nonzero(expansion.terms.entries, axis=1)
+    widest = np.linalg.norm(expansion.coefficients[orders == orders.max()], axis=0)
+    return np.asarray((orders.max() >= _TELLING_ORDER) & (widest <= round_off(expansion.mean, expansion.variance)))
 
 
 def _unseen(terms: MultiIndices, varying: Sequence[int], names: Sequence[str]) -> str | None:

@@ -172,6 +172,7 @@ class Analysis:
             method=self.method,
             statistics=floats(statistics),
             warnings=tuple(warnings),
+            unless_unanimous=blindness.unless_unanimous,
             variables=inputs.names,
             conditioned_on={
                 v.name: v.value for v, fixed in zip(inputs.variables.varied, inputs.fixed, strict=True) if fixed

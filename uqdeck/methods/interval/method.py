@@ -24,6 +24,7 @@ class IntervalMethod(Method):
     search: Search
     wishes: Wishes = field(default_factory=Wishes)
     envelope_times: int = 0
+    gives_bounds = True
 
     @property
     def statistic_names(self) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ import scipy
 
 from uqdeck.arrays import Floats, floats
 from uqdeck.deferred import dataclass
-from uqdeck.methods.levels import Confidence, Level, Question, StatisticsRequest, SystemLevel
+from uqdeck.methods.levels import ROUND_OFF, Confidence, Level, Question, StatisticsRequest, SystemLevel
 from uqdeck.methods.rare.refinement import Advice, estimate_warnings, region_warning
 from uqdeck.methods.summaries import ResponseSummary
 from uqdeck.probability.rare import Estimate, system_margins
@@ -35,6 +35,7 @@ class Event:
     probability: float | None = None
     series: bool = True
     scales: Floats | None = None  # A system's responses must be comparable.
+    round_off: Floats | float = 0.0  # A value this near its level lies on it.
 
     @property
     def is_system(self) -> bool:
@@ -43,6 +44,7 @@ class Event:
     def margins(self, values: Floats) -> Floats:
         """`values` has a column for every response of the model."""
         own = values[:, self.responses]
+        own = np.where(np.abs(own - self.levels) <= self.round_off, self.levels, own)
         # Being above a level excludes the level itself.
         gaps = np.where(own == self.levels, 1e-100, self.levels - own) if self.above else own - self.levels
         return system_margins(gaps if self.scales is None else gaps / self.scales, series=self.series)
@@ -96,15 +98,19 @@ class Finding:
         return replace(self, estimate=estimate, span=span)
 
 
-def events_of(request: StatisticsRequest, pilot: Floats) -> Iterator[Event]:
-    """One for each sampled level that can be refined. `pilot` is a plain sample of the responses."""
+def events_of(request: StatisticsRequest, pilot: Floats, round_off: Floats) -> Iterator[Event]:
+    """One for each sampled level that can be refined. `pilot` is a plain sample of the responses.
+
+    `round_off` is that of each response's values, as `StatisticsRequest.snapped` takes it.
+    """
     above = request.complementary
     for k, questions in enumerate(request.questions):
         for row, question in enumerate(questions):
             if not question.needs_samples:
                 continue
             if question.given == "response":
-                yield Event((k,), row, floats([question.value]), above).on_rarer_side(pilot)
+                near = round_off[k] + ROUND_OFF * abs(question.value)
+                yield Event((k,), row, floats([question.value]), above, round_off=near).on_rarer_side(pilot)
                 continue
             own, other = _both_sides(question)
             if min(own, other) >= LEAST_PROBABILITY:
@@ -113,7 +119,8 @@ def events_of(request: StatisticsRequest, pilot: Floats) -> Iterator[Event]:
     for row, questions in enumerate(request.system_questions):
         if questions[0].needs_samples:
             levels, scales = floats([q.value for q in questions]), np.where(spreads > 0, spreads, 1.0)
-            event = Event(every, row, levels, above, series=request.system == "series", scales=scales)
+            near = round_off + ROUND_OFF * np.abs(levels)
+            event = Event(every, row, levels, above, series=request.system == "series", scales=scales, round_off=near)
             yield event.on_rarer_side(pilot)
 
 

@@ -11,7 +11,7 @@ from uqdeck.deck import Setting
 from uqdeck.deferred import dataclass
 from uqdeck.methods.context import Context, Seed
 from uqdeck.methods.level_settings import read_statistics, with_system
-from uqdeck.methods.levels import StatisticsRequest, SystemLevel
+from uqdeck.methods.levels import StatisticsRequest, SystemLevel, sample_round_off
 from uqdeck.methods.rare.events import Event, Finding, events_of, refined
 from uqdeck.methods.rare.locating import locate
 from uqdeck.methods.rare.refinement import Advice, read_sampler, require_tails
@@ -110,7 +110,7 @@ class ImportanceMethod(Method):
         rng, runs = self.seed.generator(), _Runs(self.model, case.variables)
         normal = scipy.special.ndtri(latin_hypercube(self.samples, len(case.variables.active), rng))
         pilot = runs(normal)
-        events = list(events_of(self.request, pilot))
+        events = list(events_of(self.request, pilot, sample_round_off(pilot)))
         if self.by_subsets:
             findings = [self._by_subsets(event, runs, normal.shape[1], rng) for event in events]
         else:

@@ -47,7 +47,7 @@ class Tails:
         """All inner studies use the same random numbers."""
         rng, functions = self.seed.generator(0), _Functions(expansion, inputs, model)
         pilot = functions.values(rng.standard_normal((STAGE_SAMPLES, functions.dimensions)))
-        events, warnings = list(events_of(self.request, pilot)), list[str]()
+        events, warnings = list(events_of(self.request, pilot, expansion.round_off)), list[str]()
         if self.budget:
             findings = list(self._hybrid(events, functions, rng, warnings))
             advice, remark = Advice("raise max_simulations"), None

@@ -36,10 +36,10 @@ def _median_fails(level: ReliabilityLevel) -> bool:
     return level.sampled is None and any(index is not None and index < -_ROUND_OFF for index in indices)
 
 
-def inner_warnings(study: Study, names: Sequence[str], unused: Collection[int]) -> Iterator[str]:
+def approximations(study: Study, names: Sequence[str], unused: Collection[int]) -> Iterator[str]:
     """An outer method shows a figure that rests on these statistics, with no sign of where they came from.
 
-    A plain reliability index is a distance and claims no probability, so it needs no warning.
+    A plain reliability index is a distance and claims no probability, so it is left out.
     """
     request = study.request
     approximate = list[bool]()

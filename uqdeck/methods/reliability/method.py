@@ -9,7 +9,7 @@ from uqdeck.arrays import Floats, floats
 from uqdeck.deferred import dataclass
 from uqdeck.interfaces.evaluation import GRADIENT, VALUE
 from uqdeck.methods.levels import Level
-from uqdeck.methods.reliability.caveats import inner_warnings, shown_levels
+from uqdeck.methods.reliability.caveats import approximations, shown_levels
 from uqdeck.methods.reliability.limit_state import Reader
 from uqdeck.methods.reliability.mean_value import Moments, importance_factors
 from uqdeck.methods.reliability.neighbours import Neighbourhood, outer_columns
@@ -106,12 +106,11 @@ class ReliabilityMethod(Method):
             responses[name] = _summary(solved, solution.reader.space, shown_levels(self.study, solved, used_levels))
         warnings = [warning for name, response in responses.items() for warning in _warnings(name, response)]
         warnings += system.doubts(rows)
-        if not case.is_top:
-            warnings += inner_warnings(self.study, self.statistic_names, case.unused)
         return ReliabilityResult(
             method=self.name,
             statistics=self._statistics([(s.moments, [m.answer.passed_on for m in s.levels]) for s in named.values()]),
             warnings=tuple(warnings),
+            approximations=() if case.is_top else tuple(approximations(self.study, self.statistic_names, case.unused)),
             mpp_search=self.mpp_search,
             integration="second_order" if self.study.second_order else "first_order",
             distribution=self.study.request.distribution,

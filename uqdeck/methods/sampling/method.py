@@ -9,6 +9,7 @@ from uqdeck.arrays import Floats
 from uqdeck.deferred import dataclass
 from uqdeck.errors import SimulationError
 from uqdeck.methods.context import Seed
+from uqdeck.methods.levels import sample_round_off
 from uqdeck.methods.sampling.design import Design, Inputs
 from uqdeck.methods.sampling.results import Presentation, SampleStatistics, SamplingResult
 from uqdeck.methods.sampling.statistics import Analysis
@@ -71,6 +72,8 @@ class SamplingMethod(Method):
         points, scores = self._points(inputs, case)
         points, values, sizes = self._without_dropped(points, self.model.evaluate(points).values)
         self.model.require_finite(points, values)
+        if self.analysis.request.needs_samples:
+            values = self.analysis.request.snapped(values, sample_round_off(values))
         varied, analysis = points[:, case.variables.active], self.analysis.listed()
         samples, layout = (self._by_sample(varied), self._by_sample(values)), analysis.layout
         fields = {own.name: field_statistics(self.analysis, own, *samples, is_top=case.is_top) for own in layout.fields}
