@@ -135,6 +135,12 @@ def exponential(rng: np.random.Generator, count: int) -> Integrand:
     return _product("exponential", True, lambda x: np.exp(rates * x), count, normal=True)
 
 
+def powers(rng: np.random.Generator, count: int) -> Integrand:
+    """A product of roots and reciprocals, as in most formulas of engineering. Each is singular not far away."""
+    rates, exponents = _rates(rng, count, 0.7, 4), rng.choice([-1, -0.5, 0.5, 1.5], count)
+    return _product("powers", True, lambda x: (1 + rates * x) ** exponents, count)
+
+
 def wave(rng: np.random.Generator, count: int) -> Integrand:
     """An oscillation in normal inputs, whose polynomials converge slowly in the tails."""
     rates, phase = _rates(rng, count, 0.3, 1.2), np.exp(2j * np.pi * rng.random())
@@ -194,6 +200,6 @@ def sloped_hinge(rng: np.random.Generator, count: int) -> Integrand:
 
 # The rules for errors were chosen on the first half. The manual reports the second.
 FAMILIES = {
-    "tuning": (oscillatory, product_peak, exponential, uniform_products, continuous, hinge),
+    "tuning": (oscillatory, product_peak, exponential, powers, uniform_products, continuous, hinge),
     "report": (corner_peak, gaussian_peak, wave, normal_products, discontinuous, sloped_hinge),
 }

@@ -281,7 +281,6 @@ def test_a_generalised_grid_does_not_hide_an_error_in_the_tails(refine, formula,
     points = np.random.default_rng(0).normal(size=(8000, 3))
     values = eval(formula, {"exp": np.exp, "sin": np.sin, **dict(zip("xyz", points.T, strict=True))})
     true = np.sqrt(np.mean((values - result.method.expansion(points)[:, 0]) ** 2)) / values.std()
-    print("XX", true, result.responses["f"], result.warnings)
     assert true / shortfall < result.responses["f"].error < 10 * true
 
 

@@ -47,7 +47,7 @@ class Errors:
         scale = np.maximum(np.maximum(std, rms), np.finfo(float).tiny)
         mixed = np.sqrt(lost.mixed) / scale
         mean = folded + scale * (2 * mixed**2 if is_adapted else 1.5 * mixed**2.5)
-        spread = folded + lost.beyond / scale + 8 * scale * mixed**2
+        spread = folded + lost.aliased / (2 * scale) + 8 * scale * mixed**2
         along = np.divide(lost.along, rms**2, out=np.zeros_like(lost.along), where=rms**2 > 0)
         return cls(rms, np.minimum(mean, _MOST_OF_MEAN * rms), np.minimum(spread, _MOST_OF_STD * rms), along)
 
@@ -107,7 +107,9 @@ class Errors:
             joint = np.abs(shares.total - shares.main)
             inside = self.along + joint + unplaced * inside
             outside = 1 - unplaced - self.along + joint + unplaced * outside
-        inside, outside = np.minimum(inside + relative, 1), np.minimum(outside + relative, 1)
+        # The cruder the expansion, the more a variable that seems idle may hold an even part of what is missing.
+        even = relative / len(shares.main)
+        inside, outside = np.minimum(inside + even, 1), np.minimum(outside + relative, 1)
 
         def error(indices: Floats) -> Floats:
             return floats(np.minimum(of_std * (inside * np.abs(1 - indices) + outside * np.abs(indices)), 1))

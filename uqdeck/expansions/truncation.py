@@ -31,6 +31,8 @@ _CANCELLED = 4
 _ALIASING = 2
 # How much more slowly than those of one variable the squares of mixed terms may fall.
 _MIXED = 30
+# Where too few degrees show whether decay quickens.
+_UNSEEN_QUICKENING = 0.5
 _ROUND_OFF = 1e-12
 
 
@@ -40,13 +42,15 @@ class Truncation:
 
     `beyond` lies past the highest degree of any variable, and `mixed` in the interactions that a sparse grid lacks.
     `along` has a row for each variable, with the part of both that would raise its degree. `folded` is the square of
-    what a rule of twice the highest degree folds back from `beyond` onto the mean.
+    what a rule of twice the highest degree folds back from `beyond` onto the mean, and `aliased` is what the variance
+    then errs by.
     """
 
     beyond: Floats
     mixed: Floats
     along: Floats
     folded: Floats
+    aliased: Floats
 
     @property
     def rms(self) -> Floats:
@@ -56,22 +60,25 @@ class Truncation:
         """With a better estimate of the whole. More than was foreseen can only lie in terms that no axis shows."""
         share = _quotient(rms**2, self.beyond + self.mixed, 1)
         beyond = self.beyond * share
-        return Truncation(beyond, np.maximum(rms**2 - beyond, 0), self.along * share, self.folded * share)
+        mixed = np.maximum(rms**2 - beyond, 0)
+        return Truncation(beyond, mixed, self.along * share, self.folded * share, self.aliased * share)
 
 
 def truncation(expansion: Expansion) -> Truncation:
     lines, squares = _lines(expansion.terms), np.square(expansion.coefficients)
     mixed = _unseen_interactions(lines, squares, expansion.bases)
-    beyond, folded = np.zeros((2, squares.shape[1]))
+    beyond, folded, aliased = np.zeros((3, squares.shape[1]))
     along = np.zeros((len(expansion.bases), squares.shape[1]))
     for tail in _tails(lines, squares, _ROUND_OFF**2 * squares.sum(axis=0), expansion.bases):
         along[tail.axis] += tail.lost
         if tail.is_longest:
             beyond += tail.lost
             folded += tail.lost * _folded_share(tail, expansion.bases[tail.axis])
+            # Degree n + k folds onto n - k. If decay is steady, each such pair changes the variance by as much.
+            aliased += tail.lost * (2 + 2 * tail.top * (1 - tail.quickening))
         else:
             mixed = mixed + tail.lost
-    return Truncation(beyond, mixed, along, folded)
+    return Truncation(beyond, mixed, along, folded, aliased)
 
 
 def ends_early(expansion: Expansion) -> Booleans:
@@ -139,6 +146,7 @@ class _Tail(NamedTuple):
     top: int
     lost: Floats
     ratio: Floats
+    quickening: Floats
     is_longest: bool
 
 
@@ -146,14 +154,33 @@ def _folded_share(tail: _Tail, basis: Basis) -> Floats:
     """The square of the mean's error, as a share of the tail.
 
     A Gauss rule of n points errs by the coefficient of degree 2n, times what the rule makes of that polynomial. Slow
-    decay may slow further on the way there, so only half of it is counted on. Fast decay usually quickens, and counts
-    a quarter more than in full.
+    decay may slow further on the way there, so only half of it is counted on. Fast decay counts for three quarters
+    if it is steady, and for five quarters if it quickens.
     """
     size = tail.top + 1
     fastness = np.clip(np.log10(_SLOW / np.maximum(tail.ratio, _ROUND_OFF)), 0, 1)
     # Hermite's rule gives n! / √(2n)! for the polynomial of degree 2n. Rules on a finite range give about 1.
     log_seen = 2 * math.lgamma(size + 1) - math.lgamma(2 * size + 1) if basis == Hermite() else 0.0
-    return floats(tail.ratio ** (size * (1 + 1.5 * fastness) / 4) * np.exp(fastness * log_seen))
+    counted = 0.5 + fastness * (0.25 + 0.5 * tail.quickening)
+    return floats(tail.ratio ** (counted * size / 2) * np.exp(fastness * log_seen))
+
+
+def _quickening(spectrum: Floats) -> Floats:
+    """1 where the decay quickens as that of exp or sin does, and 0 where it is steady, as near a pole or a root.
+
+    The ratio of squares two degrees apart falls as the square of the degree for the first kind, or faster.
+    """
+    quickening = np.full(spectrum.shape[1], _UNSEEN_QUICKENING)
+    top = len(spectrum) - 1
+    # The last degree and the one before it, or else two degrees of the one parity that a symmetry leaves.
+    for later, earlier in ((top - 1, top - 3), (top, top - 2), (top, top - 1)):
+        if earlier > 2:
+            squares = spectrum[[later, later - 2, earlier, earlier - 2]]
+            is_seen = (squares > 0).all(axis=0)
+            logs = np.log(np.where(is_seen, squares, 1.0))
+            power = (logs[2] - logs[3] - logs[0] + logs[1]) / math.log(later / earlier)
+            quickening = np.where(is_seen, np.clip(power / 2, 0, 1), quickening)
+    return quickening
 
 
 def _tails(lines: _Lines, squares: Floats, noise: Floats, bases: tuple[Basis, ...]) -> Iterator[_Tail]:
@@ -175,7 +202,7 @@ def _tails(lines: _Lines, squares: Floats, noise: Floats, bases: tuple[Basis, ..
             tail = np.where(below > 0, np.clip(tail, shown, _MIXED * shown), tail)
         # Where a symmetric rule sees no even part, what may be hidden is odd, and integrates to 0.
         is_odd = symmetric & ~spectrum[2::2].any(axis=0) & (top > 1)
-        yield _Tail(axis, top, tail, np.where(is_odd, 0.0, ratio), top == reach)
+        yield _Tail(axis, top, tail, np.where(is_odd, 0.0, ratio), _quickening(spectrum), top == reach)
 
 
 def _continued(spectrum: Floats, *, symmetric: bool) -> tuple[Floats, Floats]:

@@ -20,7 +20,7 @@ POOR_ERROR = 0.1
 _ABOVE_CHECKS = 2.0
 # Check runs that miss by this many times the estimate have found something that the fit knows nothing of.
 _SURPRISE = 3.0
-_SUMMING = 1e-15
+_SUMMING = 1e-14
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Projection without a grid: each coefficient is a mean over the points of a cubature rule, or over samples."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from uqdeck.expansions.equations import require_room
 from uqdeck.expansions.errors import Errors
 from uqdeck.expansions.expansion import Expansion, basis_matrix, summed_by
 from uqdeck.expansions.moments import without_round_off
+from uqdeck.expansions.sobol import sobol_shares
 from uqdeck.expansions.space import Scheme
 from uqdeck.methods.context import Context, Seed
 from uqdeck.methods.expansion.build_points import BuildPoints, read_build_points, with_coverage
@@ -105,7 +107,10 @@ def _cubature_errors(expansion: Expansion, residual: Floats) -> Errors:
             last, np.sqrt(before * variance), out=np.zeros_like(last), where=before * variance > 0
         )
     relative, std = np.minimum(np.maximum(residual, following), 1), np.sqrt(variance)
-    return Errors(relative * std, 0.2 * relative**2 * std, 1.5 * relative**2 * std)
+    # What is missing is taken to lie with the variables as the terms of the highest degree do.
+    highest = replace(expansion, coefficients=expansion.coefficients * (degrees == degrees.max())[:, None])
+    along = sobol_shares(highest, 1).main
+    return Errors(relative * std, 0.1 * relative**2 * std, relative**2 * std, np.nan_to_num(along))
 
 
 def read_cubature(degree: Setting, model: Model, context: Context, scheme: Scheme) -> CubatureFitter:
