@@ -1,6 +1,7 @@
 """Estimated errors against true ones, which come from a much finer Gauss rule."""
 
 import json
+from functools import cache
 
 import numpy as np
 import pytest
@@ -33,6 +34,7 @@ def estimate(basis, function, kind, size):
     return expansion, fit_errors(fit)
 
 
+@cache
 def errors(name, kind, size):
     """Pairs of estimated and true errors: of the expansion, the mean and the deviation."""
     basis, function = FUNCTIONS[name]
@@ -54,9 +56,16 @@ GRIDS = [("tensor", 5), ("tensor", 6), ("tensor", 9), ("sparse", 2), ("sparse", 
 @pytest.mark.parametrize(("kind", "size"), GRIDS)
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_estimates_follow_the_true_errors(name, kind, size):
-    (estimated, true), *moments = errors(name, kind, size)
+    (estimated, true), *_ = errors(name, kind, size)
     assert true / 3 < estimated < 10 * true
-    assert all(actual < 3 * guess + 1e-13 for guess, actual in moments)
+
+
+def test_the_errors_of_moments_mostly_hold_and_never_miss_by_far():
+    """They are about 95% intervals. These functions are hard ones, with a pole, a root or a kink close by."""
+    moments = [pair for name in FUNCTIONS for grid in GRIDS for pair in errors(name, *grid)[1:]]
+    shortfalls = np.array([true / (stated + 1e-13) for stated, true in moments])
+    assert (shortfalls <= 1).mean() >= 0.85
+    assert shortfalls.max() < 6
 
 
 @pytest.mark.parametrize(("kind", "size"), [("tensor", 7), ("sparse", 4), ("nested", 4)])

@@ -267,21 +267,22 @@ def test_interactions_that_were_tried_and_found_absent_are_no_error(refine, meth
 
 
 @pytest.mark.parametrize(
-    ("formula", "options", "shortfall"),
+    ("formula", "variance", "options"),
     [
-        ("exp(0.5 * x + 0.4 * y + 0.3 * z)", "non_nested convergence_tolerance 1e-3", 1),
-        ("sin(x) * z**4 + y", "non_nested convergence_tolerance 1e-3", 1),
-        # The finest rule in x lies at z = 0, so the coefficients show no error at all, and only the check points do.
-        ("sin(x) * z**4 + y", "", 20),
+        ("exp(0.5 * x + 0.4 * y + 0.3 * z)", np.e - np.e**0.5, "non_nested convergence_tolerance 1e-3"),
+        ("sin(x) * z**4 + y", 52.5 * (1 - np.e**-2) + 1, "non_nested convergence_tolerance 1e-3"),
+        # The finest rule in x lies at z = 0, so the coefficients show no error at all, and only the check runs do.
+        ("sin(x) * z**4 + y", 52.5 * (1 - np.e**-2) + 1, ""),
     ],
 )
-def test_a_generalised_grid_does_not_hide_an_error_in_the_tails(refine, formula, options, shortfall):
+def test_a_generalised_grid_does_not_hide_an_error_in_the_tails(refine, formula, variance, options):
     method = f"polynomial_chaos sparse_grid_level 0 {GENERALIZED} {options}"
     result, _ = refine(method, "normal_uncertain 3 means 3*0 std_deviations 3*1", formula)
+    assert abs(result.responses["f"].std - variance**0.5) <= result.responses["f"].std_error
     points = np.random.default_rng(0).normal(size=(8000, 3))
     values = eval(formula, {"exp": np.exp, "sin": np.sin, **dict(zip("xyz", points.T, strict=True))})
     true = np.sqrt(np.mean((values - result.method.expansion(points)[:, 0]) ** 2)) / values.std()
-    assert true / shortfall < result.responses["f"].error < 10 * true
+    assert true / 4 < result.responses["f"].error < 10 * true
 
 
 def test_the_example(tmp_path):

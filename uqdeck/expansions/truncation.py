@@ -31,6 +31,8 @@ _CANCELLED = 4
 _ALIASING = 2
 # How much more slowly than those of one variable the squares of mixed terms may fall.
 _MIXED = 30
+# Wider interactions of a function of a sum can be this much larger, in their squares, than those of a product.
+_RIDGE = 2
 # Where too few degrees show whether decay quickens.
 _UNSEEN_QUICKENING = 0.5
 _ROUND_OFF = 1e-12
@@ -249,7 +251,7 @@ def _unseen_interactions(lines: _Lines, squares: Floats, bases: tuple[Basis, ...
     shared = squares / (lines.sizes[:, None] + 1)
     whole = shared[1:].sum(axis=0)
     unmet = whole - summed_by(lines.axis, shared, count, lines.term) - summed_by(foot_axis, shared, count, foot)
-    return floats((strength * np.where(unmet > _ROUND_OFF * whole, unmet, 0)).sum(axis=0))
+    return floats(_RIDGE * (strength * np.where(unmet > _ROUND_OFF * whole, unmet, 0)).sum(axis=0))
 
 
 def _quotient(above: Floats, below: Floats, most: float) -> Floats:

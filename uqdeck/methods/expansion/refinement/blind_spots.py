@@ -16,6 +16,9 @@ from uqdeck.methods.expansion.source import Source
 CANNOT_WIDEN = "the expansion misses the model at points off its grid, and can be made no finer"
 # Mean squares at so few points are rough, so they must differ by this factor.
 _MARGIN = 10.0
+# A slowly converging series may have this many times its next terms to come. That is no blind spot, and the checks
+# put it in the stated error.
+_SLOW_TAIL = 30.0
 # A variable is involved if it accounts for this share of what the most involved one does.
 _INVOLVED = 0.1
 
@@ -25,7 +28,8 @@ def missed_variables(fit: Fit, checks: CheckRuns, stepper: Stepper, source: Sour
     space, expansion, dimensions = source.inputs.space, fit.expansion, len(source.bases)
     misses = checks.misses(expansion)
     variance = without_round_off(np.abs(goal.measure(fit, source).spread[0, : misses.shape[1]]), checks.values[0])
-    allowed = goal.tolerance * (variance if goal.relative else 1.0) + _MARGIN * stepper.unsettled(checks.points)
+    tolerated = goal.tolerance * (variance if goal.relative else 1.0)
+    allowed = _MARGIN * (tolerated + _SLOW_TAIL * stepper.unsettled(checks))
     missed = np.flatnonzero((checks.mean_square_miss(expansion) > allowed) & goal.concerns)
     if not missed.size:
         return set()

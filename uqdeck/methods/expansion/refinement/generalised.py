@@ -5,9 +5,10 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from uqdeck.arrays import Floats, Integers, floats
+from uqdeck.arrays import Floats, Integers
 from uqdeck.expansions.expansion import Expansion
 from uqdeck.expansions.surpluses import Alike, Surpluses
+from uqdeck.methods.expansion.check_runs import CheckRuns
 from uqdeck.methods.expansion.collocation import CollocationFitter, collocation_data
 from uqdeck.methods.expansion.fitting import Fit
 from uqdeck.methods.expansion.refinement.frontier import Frontier
@@ -115,8 +116,9 @@ class SurplusStepper(IndexStepper):
         for position in reversed(range(len(start))):
             self._absorb(position)
 
-    def unsettled(self, points: Floats) -> Floats:
-        return floats(np.square(self._surplus).sum(axis=0))
+    def unsettled(self, checks: CheckRuns) -> Floats:
+        """Few points may all lie where the candidates are small, so their exact mean square counts too."""
+        return np.maximum(super().unsettled(checks), np.square(self._surplus).sum(axis=0))
 
     def _evaluate(self, indices: Sequence[Index]) -> list[int]:
         runs, (first, second) = self._surpluses.of(indices), self._goal.pairs
@@ -187,10 +189,6 @@ class RefittingStepper(IndexStepper):
         super().__init__(fitter, source, goal)
         self._kind, self._surpluses = fitter.kind, Surpluses(self._grids.ladders, interpolate=True)
         self._grids.fit(self._accepted)
-
-    def unsettled(self, points: Floats) -> Floats:
-        before, after = self.accepted(), self.finish()
-        return floats(np.square(after.expansion(points) - before.expansion(points)).mean(axis=0))
 
     def _evaluate(self, indices: Sequence[Index]) -> list[int]:
         collocation_data(self._source, self._surpluses.points(indices), self._kind)

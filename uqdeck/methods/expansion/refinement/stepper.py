@@ -5,8 +5,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from uqdeck.arrays import Floats, Integers
+from uqdeck.arrays import Floats, Integers, floats
 from uqdeck.deferred import dataclass
+from uqdeck.methods.expansion.check_runs import CheckRuns
 from uqdeck.methods.expansion.fitting import Fit
 
 
@@ -64,9 +65,10 @@ class Stepper(ABC):
     def finish(self) -> Fit:
         """The fit with every evaluated candidate included. Stepping may go on afterwards."""
 
-    @abstractmethod
-    def unsettled(self, points: Floats) -> Floats:
-        """For each response, the mean square of what the candidates add; `points` may serve to estimate it."""
+    def unsettled(self, checks: CheckRuns) -> Floats:
+        """For each response, the mean square of what the candidates add, measured as the misses at the `checks` are."""
+        added = self.finish().expansion(checks.points) - self.accepted().expansion(checks.points)
+        return floats(checks.weights @ np.square(added))
 
     @abstractmethod
     def obstacles(self) -> tuple[str, ...]:

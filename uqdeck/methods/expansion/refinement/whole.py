@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
-from uqdeck.arrays import Floats, floats
+from uqdeck.arrays import Floats
 from uqdeck.errors import GridTooLargeError
 from uqdeck.methods.expansion.fitting import Fit
 from uqdeck.methods.expansion.refinement.goal import Goal, Trials
@@ -48,9 +48,6 @@ class WholeStepper(Stepper):
 
     def finish(self) -> Fit:
         return self._fit if self._candidate is None else self._candidate[0]
-
-    def unsettled(self, points: Floats) -> Floats:
-        return floats(np.square(self.finish().expansion(points) - self._fit.expansion(points)).mean(axis=0))
 
     def obstacles(self) -> tuple[str, ...]:
         return self._obstacles
