@@ -299,3 +299,11 @@ def test_a_bad_file_is_located(tmp_path, text, message):
 def test_mistakes_are_found_before_the_run(ladder, old, new, message):
     deck = f"{at(1, 1, 1, 1)}model {LADDER} time_domain\n{UNIFORM}{HISTORY}"
     assert message in ladder.refusal(deck.replace(old, new))
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_an_input_table_may_be_compressed_and_mix_commas_with_spaces(folder, pack):
+    (folder.path / "u.csv").write_bytes(pack(b"0, 0\n1 1\n2,2\n"))
+    t = np.array([1.0, 2.0])
+    deck = small_deck(folder, [np.eye(1)] * 4, "time_domain input_table 'u.csv'", fields(t), [1.0])
+    assert table(folder.run(deck), 1)[0] == pytest.approx(t - 1 + np.exp(-t), abs=1e-5)

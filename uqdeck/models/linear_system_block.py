@@ -8,13 +8,13 @@ import numpy as np
 
 from uqdeck.arrays import Floats, floats
 from uqdeck.deck import Findings, Setting
-from uqdeck.interfaces.table import file_contents
+from uqdeck.errors import DeckError
 from uqdeck.interfaces.table_lines import column_positions
 from uqdeck.interfaces.table_numbers import parse_numbers
 from uqdeck.models.linear_system import PARTS, LinearSystemModel, Reading, Reduction
 from uqdeck.models.responses import Responses
 from uqdeck.models.variables import Variables
-from uqdeck.reduction.market import read_matrix
+from uqdeck.reduction.market import file_text, read_matrix
 from uqdeck.reduction.system import Affine, Analysis, Harmonic, System, Transient
 from uqdeck.text import counted, either, nearest
 
@@ -175,7 +175,16 @@ def _waveform(domain: Setting, width: int, directory: Path, notes: list[str]) ->
 
 def _input_table(file: Setting, width: int, directory: Path, notes: list[str]) -> Floats:
     layout = f"give each row a time and then {counted(width, 'input')}, one for each column of B"
-    table = parse_numbers(file_contents(file.value, directory, file.error), file.value, 1 + width, layout)
+    with file.blamed():
+        text = file_text(directory / file.value)
+    try:
+        table = parse_numbers(text.encode(), file.value, 1 + width, layout)
+    except DeckError as fault:
+        # A waveform may part its numbers by commas and spaces alike.
+        try:
+            table = parse_numbers(text.replace(",", " ").encode(), file.value, 1 + width, layout)
+        except DeckError:
+            raise fault from None
     for heading in table.headings:
         if column_positions(heading.line, heading.cells, ["time"]).get("time", 0) > 0 and not heading.line.is_comment:
             raise heading.line.error("the time is not the first column", layout)
