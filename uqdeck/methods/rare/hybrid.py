@@ -119,8 +119,8 @@ class Hybrid:
         dimensions, sample = self._surrogate.dimensions, located.sample
         axes = np.eye(dimensions if dimensions <= _MOST_SCOUTED_AXES else 0, dimensions)
         if dimensions <= _FEW_VARIABLES:
-            others = self._rng.standard_normal((_SCOUTS_AT_RANDOM // 2 if dimensions > 1 else 0, dimensions))
-            others = floats(np.vstack([others, -others]))
+            half = self._rng.standard_normal((_SCOUTS_AT_RANDOM // 2 if dimensions > 1 else 0, dimensions))
+            others = floats(np.vstack([half, -half]))
         elif (found := self._far_regions(event, located, most_simulations - self.simulations)) is not None:
             others = found
         else:

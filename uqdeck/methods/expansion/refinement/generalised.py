@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from uqdeck.arrays import Floats, Integers
+from uqdeck.arrays import Floats, Integers, floats
 from uqdeck.expansions.expansion import Expansion
 from uqdeck.expansions.surpluses import Alike, Surpluses
 from uqdeck.methods.expansion.check_runs import CheckRuns
@@ -118,7 +118,7 @@ class SurplusStepper(IndexStepper):
 
     def unsettled(self, checks: CheckRuns) -> Floats:
         """Few points may all lie where the candidates are small, so their exact mean square counts too."""
-        return np.maximum(super().unsettled(checks), np.square(self._surplus).sum(axis=0))
+        return floats(np.maximum(super().unsettled(checks), np.square(self._surplus).sum(axis=0)))
 
     def _evaluate(self, indices: Sequence[Index]) -> list[int]:
         runs, (first, second) = self._surpluses.of(indices), self._goal.pairs
