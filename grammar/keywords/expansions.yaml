@@ -40,7 +40,7 @@ fragments:
       minimum: 0
       maximum: 1000000
       default: 0
-      help: "Further runs, off the grid, that check the expansion and correct its estimated errors."
+      help: "Further runs, off the grid, that check the expansion and correct its estimated errors. 0 also stops a refinement's own."
     import_approx_points_file:
       value: string
       include: [table_format, imported_table]

@@ -109,5 +109,5 @@ def test_differenced_gradients(folder, method):
 
 @pytest.mark.parametrize("method", [CHAOS, COLLOCATION])
 def test_two_fidelities(folder, method):
-    method = f"multifidelity_{method} sparse_grid_level_sequence 3 1 model_pointer 'ensemble'"
+    method = f"multifidelity_{method} sparse_grid_level_sequence 3 2 model_pointer 'ensemble'"
     assert_invariant(folder, method, "normal", COARSE)

@@ -121,8 +121,10 @@ def test_pinching_and_inner_errors_of_the_short_column(folder):
     found = [(pinch.narrowing, pinch.least, pinch.most) for pinch in area.ranking]
     assert np.array(found) == pytest.approx(np.array([(2 / 3, 1 / 2, 5 / 6), (1 / 3, 1 / 6, 1 / 2)]), abs=0.02)
     beta = result.responses["beta"]
-    for bound, truth in ((beta.lower, -2.187320369), (beta.upper, 11.58999664)):
-        assert 1 < bound.inner_error / abs(bound.value - truth) < 30
+    bounds = (beta.lower, -2.187320369), (beta.upper, 11.58999664)
+    # One true error can be small by chance, so the nearer estimate is judged, and both must show three digits.
+    assert 1 < min(bound.inner_error / abs(bound.value - truth) for bound, truth in bounds) < 30
+    assert all(bound.inner_error < 1e-3 * abs(truth) for bound, truth in bounds)
     # The area is the same at every point of a grid, which cannot show that it is so everywhere.
     assert result.responses["area"].upper.inner_error is None and not result.warnings
 

@@ -44,7 +44,6 @@ def warned(result, words):
         ("expansion_order 4 collocation_ratio 1 ratio_order 1.2 sample_type random", "", 26),
         ("expansion_order 4 dimension_preference 2 1 collocation_ratio 2", "", 18),
         ("expansion_order 4 basis_type tensor_product collocation_ratio 2", "", 50),
-        ("expansion_order 4 basis_type total_order collocation_points 22 tensor_grid", "", 22),
         ("expansion_order 6 hyperbolic_norm 0.5 collocation_ratio 2", "", 32),
         ("expansion_order 4 collocation_ratio 2 use_derivatives", "analytic_gradients", 10),
         ("expansion_order 4 collocation_ratio 2 use_derivatives", "analytic_gradients analytic_hessians", 5),
@@ -65,6 +64,13 @@ def test_a_polynomial_is_found_exactly(folder, options, responses, points):
     assert moments(result) == MOMENTS
     assert result.method.points == points
     assert result.method.responses["f"].error < 1e-8
+
+
+def test_points_of_a_grid_find_a_polynomial_but_cannot_show_that_it_ends(folder):
+    result = folder.run(rosenbrock("expansion_order 4 basis_type total_order collocation_points 22 tensor_grid"))
+    assert moments(result) == MOMENTS
+    assert result.method.points == 22
+    assert warned(result, "not shown to have converged")
 
 
 @pytest.mark.parametrize(

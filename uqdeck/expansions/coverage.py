@@ -10,13 +10,21 @@ from itertools import combinations
 
 import numpy as np
 
-from uqdeck.arrays import Floats
+from uqdeck.arrays import Floats, floats
 from uqdeck.deferred import dataclass
+from uqdeck.expansions.algebra import added
+from uqdeck.expansions.expansion import Expansion
+from uqdeck.expansions.truncation import truncation
+from uqdeck.polynomials.multi_index import MultiIndices
 
 # Runs that are drawn from the distributions should leave a gap by chance less often than this.
 _CHANCE = 1e-3
 # The probability beyond the last run that counts as a gap: never less than the first, and always from the second.
 _LEAST_END, _MOST_END = 0.05, 1 / 3
+# Beyond the last run along a diagonal. A design on a sphere leaves less than this of a square.
+_LEAST_CORNER = 0.1
+# A table rounds the values of a discrete variable, which must still count as run.
+_MARGIN = 1e-6
 # Between two runs. Two levels leave all. Three leave a half, too much where a transformation bends the response.
 _MOST_BETWEEN, _MOST_BETWEEN_TRANSFORMED = 0.7, 0.45
 # The mean square that is left of a product of two unit variables, once each variable alone has explained what it can.
@@ -43,8 +51,7 @@ def gaps(points: Floats, reference: Floats, names: Sequence[str], *, is_transfor
 
 
 def _in_range(values: Floats, reference: Floats, name: str, most_between: float) -> Iterator[Gap]:
-    # A table rounds the values of a discrete variable, which must still count as run.
-    margin, levels = 1e-6 * np.ptp(reference), np.unique(values)
+    margin, levels = _MARGIN * np.ptp(reference), np.unique(values)
     starts = np.searchsorted(reference, np.append(-np.inf, levels + margin))
     ends = np.searchsorted(reference, np.append(levels - margin, np.inf))
     shares = np.maximum(ends - starts, 0) / len(reference)
@@ -69,3 +76,34 @@ def _in_pair(points: Floats, reference: Floats, names: str, pairs: int) -> Itera
         is_empty = not (signs * (points - medians) > 0).all(axis=1).any()
         if is_empty and 4 * pairs * (1 - share) ** len(points) < _CHANCE:
             yield Gap(f"no run covers one quadrant of {names}", share)
+        elif (share := _corner_share(signs * points, signs * reference)) > _allowed_corner(len(points), pairs):
+            yield Gap(f"no run covers a corner of {names} that holds {share:.0%} of their probability", share)
+
+
+def _corner_share(points: Floats, reference: Floats) -> float:
+    """The probability beyond the last run in the direction in which both variables rise."""
+    scales = reference.std(axis=0)
+    farthest = (points / scales).sum(axis=1).max() + _MARGIN
+    first, second = np.sort(reference / scales, axis=0).T
+    return 1 - float(np.searchsorted(second, farthest - first).mean()) / len(second)
+
+
+def _allowed_corner(runs: int, pairs: int) -> float:
+    return max(1 - math.pow(_CHANCE / (4 * pairs), 1 / runs), _LEAST_CORNER)
+
+
+def between_levels(expansion: Expansion, points: Floats) -> Floats:
+    """Return each response's root-mean-square error in the degrees that the values of each variable cannot show.
+
+    Three values of a variable lie on a parabola whatever the response is, however many runs repeat them. As on a grid,
+    only the decay of the coefficients then tells what is left out.
+    """
+    shown = np.array([len(np.unique(column)) - 1 for column in points.T])
+    is_exhausted = (shown > 0) & (shown <= expansion.terms.largest() + 1)
+    if not is_exhausted.any():
+        return np.zeros(len(expansion.mean))
+    # A sparse fit leaves out the degrees that it found to be absent, but the decay needs them.
+    lines = [degree * row for row in np.eye(len(shown), dtype=int)[is_exhausted] for degree in range(shown @ row + 1)]
+    zeros = np.zeros((len(lines), len(expansion.mean)))
+    whole = added(expansion, Expansion(expansion.bases, MultiIndices.from_dense(np.array(lines)), zeros))
+    return floats(np.sqrt(np.minimum(truncation(whole).along[is_exhausted].sum(axis=0), expansion.variance)))

@@ -79,10 +79,11 @@ class Errors:
         along = None if self.along is None else self.along[:, columns]
         return Errors(self.rms[columns], self.mean[columns], self.std[columns], along)
 
-    def conditioned(self, expansion: Expansion, fixed: Booleans, point: Floats) -> "Errors":
+    def conditioned(self, expansion: Expansion, fixed: Booleans, point: Floats, *, is_on_grid: bool) -> "Errors":
         """Over the other variables, with the `fixed` ones at their values in the standard `point`.
 
-        What is missing along those does not average out, and is largest at the ends of their ranges.
+        What is missing along those does not average out, and is largest at the ends of their ranges. A grid
+        folds it into the terms that it keeps, which doubles it.
         """
         is_random = expansion.terms.only(~fixed).entries.sum(axis=1, keepdims=True) > 0
         of_mean = truncation(Expansion(expansion.bases, expansion.terms, expansion.coefficients * ~is_random))
@@ -91,7 +92,8 @@ class Errors:
         crossed = np.sqrt(of_rest.along[fixed].sum(axis=0) + unmet)
         mean = np.minimum(self.mean + of_mean.rms + crossed / 8, self.rms)
         spread = np.minimum(self.std + crossed, _MOST_OF_STD * self.rms)
-        return Errors(self.rms, mean, spread).times(floats(2 * _end_effect(expansion, fixed, point)))
+        factor = (2 if is_on_grid else 1) * _end_effect(expansion, fixed, point)
+        return Errors(self.rms, mean, spread).times(floats(factor))
 
     def of_indices(self, shares: SobolShares, std: Floats) -> tuple[Floats, Floats]:
         """Of the main and the total Sobol indices, each (variables, responses).

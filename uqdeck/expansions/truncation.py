@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from uqdeck.arrays import Booleans, Floats, Integers, floats
 from uqdeck.deferred import dataclass
 from uqdeck.expansions.expansion import Expansion, summed_by
+from uqdeck.expansions.lognormal_folding import lognormal_errors
 from uqdeck.polynomials.bases import Basis, Hermite
 from uqdeck.polynomials.multi_index import MultiIndices
 from uqdeck.polynomials.tabulated import OnSupport
@@ -72,15 +73,28 @@ def truncation(expansion: Expansion) -> Truncation:
     beyond, folded, aliased = np.zeros((3, squares.shape[1]))
     along = np.zeros((len(expansion.bases), squares.shape[1]))
     for tail in _tails(lines, squares, _ROUND_OFF**2 * squares.sum(axis=0), expansion.bases):
-        along[tail.axis] += tail.lost
-        if tail.is_longest:
-            beyond += tail.lost
-            folded += tail.lost * _folded_share(tail, expansion.bases[tail.axis])
-            # Degree n + k folds onto n - k. If decay is steady, each such pair changes the variance by as much.
-            aliased += tail.lost * (2 + 2 * tail.top * (1 - tail.quickening))
-        else:
+        if not tail.is_longest:
+            along[tail.axis] += tail.lost
             mixed = mixed + tail.lost
+            continue
+        basis = expansion.bases[tail.axis]
+        of_mean, of_std = lognormal_errors(basis, tail.spectrum)
+        lost = np.maximum(tail.lost, np.square(2 * of_std))
+        along[tail.axis] += lost
+        beyond += lost
+        folded += np.maximum(tail.lost * _folded_share(tail, basis), np.square(of_mean))
+        # Degree n + k folds onto n - k. If decay is steady, each such pair changes the variance by as much.
+        by_decay = tail.lost * (2 + 2 * tail.top * (1 - tail.quickening))
+        aliased += np.maximum(by_decay, 4 * of_std * np.sqrt(tail.spectrum.sum(axis=0)))
     return Truncation(beyond, mixed, along, folded, aliased)
+
+
+def foresees_interactions(expansion: Expansion) -> Booleans:
+    """For each response, whether its coefficients give any measure of the interactions that the terms lack."""
+    squares = np.square(expansion.coefficients)
+    noise = _ROUND_OFF**2 * squares.sum(axis=0)
+    unseen = _unseen_interactions(_lines(expansion.terms), np.where(squares > noise, squares, 0), expansion.bases)
+    return np.asarray(unseen > _ROUND_OFF**2 * squares[1:].sum(axis=0))
 
 
 def ends_early(expansion: Expansion) -> Booleans:
@@ -142,14 +156,18 @@ def _scrambled(codes: Integers) -> NDArray[np.uint64]:
 
 
 class _Tail(NamedTuple):
-    """Of a bundle: the squared error past its top, and the ratio of its squares two degrees apart."""
+    """Of a bundle: its squares by degree, the squared error past its top, and their ratio two degrees apart."""
 
     axis: int
-    top: int
+    spectrum: Floats
     lost: Floats
     ratio: Floats
     quickening: Floats
     is_longest: bool
+
+    @property
+    def top(self) -> int:
+        return len(self.spectrum) - 1
 
 
 def _folded_share(tail: _Tail, basis: Basis) -> Floats:
@@ -189,22 +207,35 @@ def _tails(lines: _Lines, squares: Floats, noise: Floats, bases: tuple[Basis, ..
     width = int(lines.degree.max(initial=0)) + 1
     spectra = summed_by(lines.bundle * width + lines.degree, squares, len(lines.bundles) * width, lines.term)
     spectra = np.where(spectra > noise, spectra, 0).reshape(len(lines.bundles), width, squares.shape[1])
-    longest = {axis: (top, spectrum) for (axis, top), spectrum in zip(lines.bundles, spectra, strict=True)}
+    of_axis: dict[int, list[Floats]] = {}
     for (axis, top), padded in zip(lines.bundles, spectra, strict=True):
-        if bases[axis].is_complete(top):
+        of_axis.setdefault(axis, []).append(padded[: top + 1])
+    for axis, spectrum in ((axis, spectrum) for axis, own in of_axis.items() for spectrum in own):
+        if bases[axis].is_complete(top := len(spectrum) - 1):
             continue
-        spectrum = padded[: top + 1]
         symmetric = not bases[axis].recurrence(2)[0].any()
         tail, ratio = _continued(spectrum, symmetric=symmetric)
-        reach, known = longest[axis]
-        if reach >= top + 2:
-            # Longer lines of the same variable show what follows these degrees, but mixed terms often fall slower.
-            below, beyond = known[: top + 1].sum(axis=0), known[top + 1 :].sum(axis=0)
-            shown = _ALIASING * spectrum.sum(axis=0) * _quotient(beyond, below, 1 / _HIDDEN)
-            tail = np.where(below > 0, np.clip(tail, shown, _MIXED * shown), tail)
+        tail = _guided(tail, spectrum, [longer for longer in of_axis[axis] if len(longer) >= len(spectrum) + 2])
         # Where a symmetric rule sees no even part, what may be hidden is odd, and integrates to 0.
         is_odd = symmetric & ~spectrum[2::2].any(axis=0) & (top > 1)
-        yield _Tail(axis, top, tail, np.where(is_odd, 0.0, ratio), _quickening(spectrum), top == reach)
+        is_longest = spectrum is of_axis[axis][-1]
+        yield _Tail(axis, spectrum, tail, np.where(is_odd, 0.0, ratio), _quickening(spectrum), is_longest)
+
+
+def _guided(tail: Floats, spectrum: Floats, longer_spectra: list[Floats]) -> Floats:
+    """Longer lines of the same variable show what follows these degrees, though mixed terms often fall more slowly.
+
+    The longest that is a guide counts. One is none if it is empty, or nearly lacks a last degree that these lines
+    have, as the axis of y does in x·cos(y) + y.
+    """
+    size, guided = len(spectrum), tail
+    last = slice(max(size - 2, 2), size)
+    for longer in longer_spectra:
+        below, beyond = longer[:size].sum(axis=0), longer[size:].sum(axis=0)
+        is_unlike = (spectrum[last] * below > _MIXED * longer[last] * spectrum.sum(axis=0)).any(axis=0)
+        shown = _ALIASING * spectrum.sum(axis=0) * _quotient(beyond, below, 1 / _HIDDEN)
+        guided = np.where((below > 0) & ~is_unlike, np.clip(tail, shown, _MIXED * shown), guided)
+    return guided
 
 
 def _continued(spectrum: Floats, *, symmetric: bool) -> tuple[Floats, Floats]:

@@ -74,10 +74,14 @@ class Signature:
 
 @dataclass(frozen=True)
 class Request:
-    """The bits wanted of each response, and the columns that derivatives are taken along."""
+    """The bits wanted of each response, and the columns that derivatives are taken along.
+
+    Runs that only check an answer `may_fail`: where a failure would end the study, they are dropped instead.
+    """
 
     active_set: tuple[int, ...]
     along: tuple[int, ...] = ()
+    may_fail: bool = field(default=False, compare=False)
 
     @cached_property
     def _bits(self) -> Integers:

@@ -121,7 +121,7 @@ class Evaluator:
                 form = self._form(batch.request, answers.doubt)
                 self._journal.append(form, Batch(first_id, batch.points[rows], batch.request), answers)
             order.answers.put(own_rows[rows], answers)
-            self._tally.add(first_id, answers, batch.request.value_count)
+            self._tally.add(first_id, answers, batch.request)
             if answers.failure is not None:
                 self._monitor.failed(answers.failure)
             self._monitor.finished(len(answers.values))

@@ -45,7 +45,8 @@ class FailurePolicy:
 
     def answer(self, failure: SimulationError, request: Request) -> Answers:
         """What stands in for the failed evaluation. Raises the failure if nothing may."""
-        if not isinstance(failure, RunFailed) or (self.stand_ins is None and not self.drops):
+        drops = self.drops or (request.may_fail and self.stand_ins is None)
+        if not isinstance(failure, RunFailed) or (self.stand_ins is None and not drops):
             raise failure
         answers = Answers.blank(1, request)
         if self.stand_ins is not None:
@@ -53,7 +54,7 @@ class FailurePolicy:
             for derivatives in answers.parts[1:]:
                 if derivatives is not None:
                     derivatives[:] = 0
-        return replace(answers, failure=str(failure), dropped=self.drops)
+        return replace(answers, failure=str(failure), dropped=drops)
 
     def deliver(
         self, batch: Batch, first_row: int, answers: Answers, finished: Finished, explain: Callable[[int, int], str]

@@ -44,6 +44,8 @@ class Retrying(_Remedy):
         def hear(batch: Batch, rows: slice, answers: Answers) -> None:
             attempts = [answers]
             while (failure := attempts[-1].failure) is not None:
+                if len(attempts) > self._retries and batch.request.may_fail:
+                    break
                 if len(attempts) > self._retries:
                     raise given_up(failure, len(attempts))
                 self._run_one(batch, rows.start, batch.points[rows.start], attempts.append)
@@ -73,6 +75,8 @@ class Continuing(_Remedy):
         def hear(batch: Batch, rows: slice, answers: Answers) -> None:
             if answers.failure is None:
                 self.remember(batch.points[rows])
+                finished(batch, rows, answers)
+            elif batch.request.may_fail:
                 finished(batch, rows, answers)
             else:
                 failed[batch.first_id + rows.start] = batch, rows.start, answers.failure

@@ -6,7 +6,7 @@ import numpy as np
 
 from uqdeck.arrays import Floats, Integers
 from uqdeck.deferred import dataclass
-from uqdeck.interfaces.evaluation import Answers, Signature
+from uqdeck.interfaces.evaluation import Answers, Request, Signature
 from uqdeck.text import counted, ranges
 
 _SHOWN_SPANS = 20
@@ -48,20 +48,21 @@ class Tally:
         self.new = self.duplicate = self._replayed = 0
         self._failures: dict[int, str] = {}
         self._dropped: dict[int, str] = {}
+        self._failed_checks: dict[int, str] = {}
         self._retries: dict[int, int] = {}
         self._doubts: dict[int, str] = {}
         self._substituted_values = 0
         self._metadata: list[tuple[Integers, Floats]] = []
 
-    def add(self, first_id: int, answers: Answers, values_wanted: int) -> None:
+    def add(self, first_id: int, answers: Answers, request: Request) -> None:
         self.new += len(answers.values)
         if answers.retries:
             self._retries[first_id] = answers.retries
         if answers.failure is not None and answers.dropped:
-            self._dropped[first_id] = answers.failure.splitlines()[0]
+            (self._failed_checks if request.may_fail else self._dropped)[first_id] = answers.failure.splitlines()[0]
         elif answers.failure is not None:
             self._failures[first_id] = answers.failure.splitlines()[0]
-            self._substituted_values += values_wanted
+            self._substituted_values += request.value_count
         if answers.doubt is not None:
             self._doubts[first_id] = answers.doubt
         if answers.metadata is not None:
@@ -86,7 +87,7 @@ class Tally:
             self.duplicate,
             substituted,
             metadata,
-            dropped=tuple(sorted(self._dropped)) or None,
+            dropped=tuple(sorted(self._dropped | self._failed_checks)) or None,
             retries=sum(self._retries.values()) or None,
             replayed=self._replayed,
         )
@@ -105,6 +106,12 @@ class Tally:
                 f"{len(dropped):,} of {total}{of} failed ({_spans(dropped)}), and 'drop' "
                 "left them out; the results hold only for where the simulation succeeds. "
                 f"First, {self._dropped[dropped[0]]}"
+            )
+        if checks := sorted(self._failed_checks):
+            yield (
+                f"{len(checks):,} of {total}{of} failed ({_spans(checks)}). They were only to check the answer, "
+                "and were left out, so nothing is known of the response where the simulation fails. "
+                f"First, {self._failed_checks[checks[0]]}"
             )
         if retried := sorted(self._retries):
             yield (

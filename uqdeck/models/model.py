@@ -157,6 +157,11 @@ class Model(ABC):
         """For methods that can do nothing with NaN or infinity, which an inner study may give."""
         return self.require_finite(points, self.evaluate(points).values)
 
+    def tried_values(self, points: Floats, variables: Variables | None = None) -> Floats:
+        """For runs that only check an answer. One that fails, or has no finite values, is a row of NaN."""
+        values = self.evaluate(points, replace(self.request(), may_fail=True), variables).values
+        return np.where(np.isfinite(values).all(axis=1, keepdims=True), values, np.nan)
+
     def kept(self, values: Floats) -> Booleans:
         """Which rows of an answer were not dropped. Every other NaN from a simulation is a failure too."""
         return ~np.asarray(np.isnan(values).all(axis=1) & self.drops_failures)

@@ -1,5 +1,7 @@
 """The model that answers each point by running an interface."""
 
+from dataclasses import replace
+
 from uqdeck.arrays import Booleans, Floats
 from uqdeck.interfaces.evaluation import GRADIENT, HESSIAN, VALUE, Answers, Request
 from uqdeck.interfaces.evaluator import Evaluator
@@ -40,4 +42,5 @@ class SimulationModel(Model):
         return ~self._mask(self.responses.hessians.analytic)
 
     def _answer(self, points: Floats, request: Request) -> Answers:
-        return self.evaluator.evaluate(points, Request(self._fixed_set, request.along) if self._fixed_set else request)
+        asked = replace(request, active_set=self._fixed_set) if self._fixed_set else request
+        return self.evaluator.evaluate(points, asked)

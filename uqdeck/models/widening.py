@@ -128,7 +128,8 @@ class Widening:
         if self._stayed_coarse.any():
             yield (
                 f"{self._listed(self._stayed_coarse)} came with so few digits that finite differences may be over "
-                f"{_WARNED:.0%} off even at their widest step; make the simulator print more digits"
+                f"{_WARNED:.0%} off even at their widest step; make the simulator print more digits, or an inner "
+                "method take more samples"
             )
 
     def _listed(self, responses: Booleans) -> str:

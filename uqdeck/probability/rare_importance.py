@@ -81,14 +81,20 @@ class ImportanceSampler:
         return self.samples * self.rounds + self.scouting_budget if self.is_adaptive else self.samples
 
     def around(
-        self, limit_state: LimitState, starts: Floats, rng: np.random.Generator, probability: float | None = None
+        self,
+        limit_state: LimitState,
+        starts: Floats,
+        rng: np.random.Generator,
+        probability: float | None = None,
+        *,
+        for_scouts: LimitState | None = None,
     ) -> Sampled:
         """Sample around most probable points, (points, variables). Failure may be the likelier side.
 
         With `probability` it adapts to that quantile of the margins, which should be near 0.
         """
         nothing = WeightedSample.empty(starts.shape[1], probability)
-        return self.continued(limit_state, nothing, Regions.at(starts), rng, starts)
+        return self.continued(limit_state, nothing, Regions.at(starts), rng, starts, for_scouts=for_scouts)
 
     def continued(
         self,
@@ -97,9 +103,15 @@ class ImportanceSampler:
         regions: Regions,
         rng: np.random.Generator,
         probable_points: Floats | None = None,
+        *,
+        for_scouts: LimitState | None = None,
     ) -> Sampled:
-        """Add rounds to `sample`, whose margins must be those of `limit_state`. The first is around `regions`."""
-        scouting = _Scouting(self, limit_state, sample.points[:0] if probable_points is None else probable_points)
+        """Add rounds to `sample`, whose margins must be those of `limit_state`. The first is around `regions`.
+
+        Scouts go where a simulator may not run. `for_scouts` is the same limit state, but gives NaN there.
+        """
+        given = sample.points[:0] if probable_points is None else probable_points
+        scouting = _Scouting(self, for_scouts or limit_state, given)
         for number in range(self.most_rounds):
             if number:
                 regions = self.regions(sample, rng, scouting.probable_points)

@@ -39,7 +39,8 @@ class Scouted:
 class Scouts:
     """One look around, at failures whose probability has the generalised `index`. `known` holds the regions' centres.
 
-    The scouts and the steps that follow them take at most `budget` runs together, which `runs` counts.
+    The scouts and the steps that follow them take at most `budget` runs together, which `runs` counts. A margin of NaN
+    is a run that gave no answer, and is no lead.
     """
 
     def __init__(self, limit_state: LimitState, known: Floats, index: float, budget: int) -> None:
@@ -108,7 +109,7 @@ class Scouts:
             margins = self._margins(trials)
             if abs(margins[0] / slope + _DEPTH) < _DEPTH / 5:
                 return nearest  # The tangent plane holds there.
-            if (margins > 0).all():
+            if not (margins <= 0).any():
                 break
             longest = np.argmax(margins <= 0)
             point, margin = trials[longest], margins[longest]

@@ -96,8 +96,8 @@ class Convergence:
 
     def unexplored_way_down(self, path: Sequence[Iterate]) -> Floats | None:
         """A lower point in a direction that the search had no reason to take."""
-        lower = self._way_off_saddle(path)
-        return self._way_along_faint_variable(path) if lower is None else lower
+        ways = self._way_off_saddle, self._way_along_faint_variable, self._way_from_start
+        return next((lower for way in ways if (lower := way(path)) is not None), None)
 
     @cached_property
     def newton(self) -> NewtonStep:
@@ -159,6 +159,18 @@ class Convergence:
                 if fall < 0:
                     break
         return None
+
+    def _way_from_start(self, path: Sequence[Iterate]) -> Floats | None:
+        """A variable that starts at 0 may matter over 1e-9. Beside its curvature, any objective then counts as zero.
+
+        A search that has not moved has shown no such thing, so its objective is judged by its own size.
+        """
+        end = self.iterate
+        worth = self._tolerance * abs(end.values[0])
+        if not np.array_equal(path[0].point, end.point) or not self.negligible >= self.newton.gain > worth:
+            return None
+        point = self._problem.inside(end.point + self._room(self.newton.move) * self.newton.move)
+        return point if self._fall_to(point) > worth else None
 
     def _fall_to(self, point: Floats) -> float:
         """How much lower the Lagrangian is at a point. Where the model has no answer, it is infinitely higher."""

@@ -81,7 +81,7 @@ def divided_extremes(archive: Archive, budget: int, *, tolerance: float, rounds:
 
 
 def _explored(archive: Archive, budget: int, tolerance: float, explore: Explorer) -> dict[Goal, Extreme]:
-    polisher, settled = Polisher(archive, tolerance * _POLISH_SHARE, probes_diagonals=True), set()
+    polisher, settled = Polisher(archive, tolerance * _POLISH_SHARE, is_alone=True), set()
     with suppress(BudgetSpent):
         archive(np.vstack([cell.spread(np.full(archive.dimensions, 0.5)) for cell in archive.cells]))
         listed = [_every_point(cell) for cell in archive.cells]

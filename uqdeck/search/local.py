@@ -28,7 +28,7 @@ def local_extremes(archive: Archive, starts: Floats, *, tolerance: float) -> dic
 
     The starts are in the unit box, and are stretched over each cell.
     """
-    polisher = Polisher(archive, tolerance, probes_diagonals=True)
+    polisher = Polisher(archive, tolerance, is_alone=True)
     with suppress(BudgetSpent):
         by_cell = [cell.spread(np.atleast_2d(starts)) for cell in archive.cells]
         archive(np.vstack(by_cell))
@@ -93,11 +93,12 @@ def _follow_crease(objective: Objective, allowed: float) -> None:
 class Polisher:
     """Brings bounds to local extremes, to within `tolerance` of their scale.
 
-    Probes along the axes miss a saddle such as that of xy. Where no surrogate would see it, use `probes_diagonals`.
+    Probes along the axes miss a saddle such as that of xy, and a slope that few digits hide. A polisher that
+    `is_alone`, with no surrogate of the whole box to see those, looks for them too.
     """
 
-    def __init__(self, archive: Archive, tolerance: float, *, probes_diagonals: bool = False) -> None:
-        self._archive, self._tolerance, self._probes_diagonals = archive, tolerance, probes_diagonals
+    def __init__(self, archive: Archive, tolerance: float, *, is_alone: bool = False) -> None:
+        self._archive, self._tolerance, self._is_alone = archive, tolerance, is_alone
         self._verdicts: dict[Goal, tuple[float, float, Status]] = {}
         self._centres: dict[Goal, int] = {}
         self._steepness: dict[Goal, float] = {}  # Beside the point that was last probed.
@@ -182,7 +183,9 @@ class Polisher:
             # From a saddle there is no slope to follow, but there is from the probe beside it.
             has_slope = np.abs(probes.slopes).max() * step > -probes.rises.min() / 2
             descend(objective, centre if has_slope else probes.best_point, tolerance, step, reach=25 * step)
-        looks_off_axes = self._probes_diagonals and not self._has_gained(goal, value)
+        if self._is_alone and not self._has_gained(goal, value):
+            probes.look_along_silent_axes()
+        looks_off_axes = self._is_alone and not self._has_gained(goal, value)
         if looks_off_axes and (way_down := probes.diagonal_way_down(negligible)) is not None:
             descend(objective, way_down, tolerance, step)
         return probes.hidden_gain

@@ -7,6 +7,9 @@ from uqdeck.search.archive import Archive, Goal
 
 # Long enough to show through a driver that prints six digits, short enough to see an extreme beside a corner.
 PROBE = 2e-3
+# For the axes along which a probe changes nothing. The last reaches the faces.
+_LONGER_PROBES = (8 * PROBE, 64 * PROBE, 1.0)
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 class Objective:
@@ -103,6 +106,24 @@ class Probes:
                 moves = np.vstack([moves, newton, newton / 4])
         rises = self._rises_at(moves)
         return np.clip(self._centre + moves[np.argmin(rises)], 0, 1) if rises.min() < 0 else None
+
+    def look_along_silent_axes(self) -> None:
+        """Take longer steps where a probe changed nothing, as few digits can hide a slope.
+
+        One long step in all those axes first tells whether the response depends on them at all. The archive keeps
+        what they find.
+        """
+        centre, silent = self._centre, np.flatnonzero((self.rises == 0).any(axis=1))
+        # Unequal shares keep the effects from cancelling.
+        shares = (1 + np.arange(1, len(silent) + 1) * _GOLDEN % 1) / 2
+        axes, to_far_face = np.eye(len(centre))[silent], np.where(centre < 0.5, 1 - centre, -centre)[silent]
+        if not (len(silent) and self._rises_at((shares * to_far_face @ axes)[None])[0]):
+            return
+        offsets = np.hstack([_offsets(centre, step)[silent] for step in _LONGER_PROBES])
+        moves = offsets[..., None] * axes[:, None]
+        rises = self._rises_at(moves.reshape(-1, len(centre))).reshape(offsets.shape)
+        best = moves[np.arange(len(silent)), rises.argmin(axis=1)]
+        self._rises_at(best[rises.min(axis=1) < 0].sum(axis=0, keepdims=True))
 
     def _rises_at(self, moves: Floats) -> Floats:
         values = self._objective(np.vstack([self._centre, self._centre + moves]))

@@ -24,7 +24,7 @@ from uqdeck.models.responses import Responses, check_steps, read_responses
 from uqdeck.models.simulation import SimulationModel
 from uqdeck.models.variables import Variables
 from uqdeck.models.variables_block import read_variables
-from uqdeck.study.held_intervals import held_intervals
+from uqdeck.study.held_variables import held_variables
 
 if TYPE_CHECKING:
     from uqdeck.models.linear_system import LinearSystemModel
@@ -54,7 +54,7 @@ class Tree:
         self.warnings: list[Problem] = []
         self.notes: list[str] = []
         self.top = self._method(deck.blocks.top_method())
-        self.warnings += held_intervals(self.parts[-1], self._mappings, self._blocks)
+        self.warnings += held_variables(self.parts[-1], self._mappings, self._blocks)
 
     def _method(self, block: Setting, inheritance: "Inheritance | None" = None, views: Sequence[str] = ()) -> Method:
         setting = block.chosen("method")

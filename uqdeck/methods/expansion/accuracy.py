@@ -42,7 +42,8 @@ class Accuracy:
         if inputs.fixed.any() and fit.is_piecewise:
             return cls(whole, whole, std)
         if inputs.fixed.any():
-            return cls(whole, whole.conditioned(fit.expansion, inputs.fixed, inputs.standard_centre), std)
+            errors = whole.conditioned(fit.expansion, inputs.fixed, inputs.standard_centre, is_on_grid=fit.is_on_grid)
+            return cls(whole, errors, std)
         # Collocation reports the variance of its quadrature, which is not quite that of its polynomial.
         apart = np.abs(np.sqrt(np.maximum(variance, 0)) - std) if fit.interpolates else 0.0
         # An error that falls with the square of what is left out soon passes the round-off of the sums.

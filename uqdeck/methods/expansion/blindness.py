@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from uqdeck.arrays import Booleans
 from uqdeck.deferred import dataclass
 from uqdeck.expansions.expansion import Expansion
 from uqdeck.expansions.moments import round_off, without_round_off
-from uqdeck.expansions.truncation import ends_early
+from uqdeck.expansions.truncation import ends_early, foresees_interactions
 from uqdeck.methods.expansion.fitting import Fit
 from uqdeck.polynomials.multi_index import MultiIndices
 from uqdeck.text import either
@@ -26,8 +27,9 @@ class Blindness:
     """`to` names what a grid cannot see, and is None if that is nothing or if other runs have checked for it.
 
     An estimate from the decay of the coefficients reaches the missing terms only if there is a decay to follow. For
-    the `unjudged` responses there is none, as they are polynomials on the grid. `constant` ones did not vary at all.
-    `suspect` ones are unjudged, and the grid gives no reason to think that they lack what it cannot see.
+    the `unjudged` responses there is none: on the grid they are polynomials, or have no interactions. `constant` ones
+    did not vary at all. `suspect` ones are unjudged, and the grid gives no reason to think that they lack what it
+    cannot see.
     """
 
     to: str | None
@@ -40,14 +42,34 @@ class Blindness:
         """`names` are those of the active variables."""
         expansion = fit.expansion
         none = np.zeros(len(expansion.mean), dtype=bool)
-        is_checked = fit.checks is not None or (fit.refinement is not None and fit.refinement.converged)
-        if is_checked or len(fit.points) < 2 or (fit.grid is None and fit.weights is None):
+        if fit.checks is not None or len(fit.points) < 2 or not (fit.is_on_grid or fit.parts):
             return cls(None, none, none, none)
         constant = without_round_off(expansion.variance, expansion.mean) == 0
+        if fit.parts:
+            return cls._of_parts(fit.parts, names, constant)
         varying = [axis for axis, basis in enumerate(expansion.bases) if basis.distinct_values != 1]
-        unseen = _unseen(expansion.terms, varying, names)
-        is_polynomial = ends_early(expansion) if unseen else none
-        return cls(unseen, is_polynomial | constant, constant, is_polynomial & ~_interactions_end(expansion))
+        if held := [names[axis] for axis in varying if not expansion.terms.largest()[axis]]:
+            return cls(f"any effect of {either(held, 'and')}", ~none, constant, ~constant)
+        if (unseen := _unseen_interactions(expansion.terms, len(varying))) is None:
+            return cls(None, constant, constant, none)
+        unjudged = constant | ends_early(expansion) | ~foresees_interactions(expansion)
+        return cls(unseen, unjudged, constant, unjudged & ~constant & ~_interactions_end(expansion))
+
+    @classmethod
+    def _of_parts(cls, fits: Sequence[Fit], names: Sequence[str], constant: Booleans) -> "Blindness":
+        """A combination is as blind as its coarsest part. A discrepancy that is constant on a blind grid is suspect."""
+        parts = [cls.of(fit, names) for fit in sorted(fits, key=lambda fit: len(fit.points))]
+        unjudged, suspect = constant.copy(), np.zeros_like(constant)
+        for part in parts:
+            if part.to:
+                doubted = part.suspect | part.constant.all()
+                suspect |= doubted & ~constant
+                unjudged |= doubted | (part.unjudged & ~part.constant)
+        return cls(next((part.to for part in parts if part.to), None), unjudged, constant, suspect)
+
+    def beside(self, is_poor: Booleans) -> "Blindness":
+        """A response whose estimate `is_poor` is warned of for that, and its estimate says more than none would."""
+        return replace(self, suspect=self.suspect & ~is_poor)
 
     @property
     def remark(self) -> str | None:
@@ -62,10 +84,10 @@ class Blindness:
         """Of the first responses. A constant beside others that vary is taken for one that the inputs do not touch."""
         if self.constant.all():
             yield _NOTHING_VARIES
-        elif names := [name for k, name in enumerate(responses) if self.suspect[k] and not self.constant[k]]:
+        elif names := [name for k, name in enumerate(responses) if self.suspect[k]]:
             yield (
-                f"the error of {either(names, 'and')} is not known: the grid shows only a polynomial, and is blind "
-                f"to {self.to}; {_FIX}"
+                f"the error of {either(names, 'and')} is not known: the grid is blind to {self.to}, and nothing on it "
+                f"shows how much that leaves out; {_FIX}"
             )
 
 
@@ -76,13 +98,11 @@ def _interactions_end(expansion: Expansion) -> Booleans:
     return np.asarray((orders.max() >= _TELLING_ORDER) & (widest <= round_off(expansion.mean, expansion.variance)))
 
 
-def _unseen(terms: MultiIndices, varying: Sequence[int], names: Sequence[str]) -> str | None:
+def _unseen_interactions(terms: MultiIndices, variables: int) -> str | None:
     """The lowest order of interaction of which the terms lack some."""
-    if held := [names[axis] for axis in varying if not terms.largest()[axis]]:
-        return f"any effect of {either(held, 'and')}"
     supports, _ = terms.supports().distinct()
     counts = Counter(np.count_nonzero(supports.entries, axis=1).tolist())
-    for order in range(2, len(varying) + 1):
-        if counts[order] < math.comb(len(varying), order):
+    for order in range(2, variables + 1):
+        if counts[order] < math.comb(variables, order):
             return f"{'some ' if counts[order] else ''}interactions of {order} or more variables"
     return None

@@ -38,8 +38,8 @@ class CheckRuns:
         width = 1 + _WIDENING / dimensions**0.5
         log_weights = (1 - width**2) * np.square(normal).sum(axis=1) / 2
         points = source.inputs.space.from_normal(width * normal)
-        values = source.values(points)
-        if not (kept := source.model.kept(values)).any():
+        values = source.tried_values(points)
+        if not (kept := np.isfinite(values).all(axis=1)).any():
             raise NumericalError("every run that was to check the expansion failed; raise validation_points")
         weights = np.exp(log_weights[kept] - log_weights.max())
         return cls(points[kept], floats(weights / weights.sum()), values[kept])

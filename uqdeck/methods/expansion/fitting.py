@@ -46,6 +46,12 @@ class Fit:
     runs: int | None = None  # How many of the points were run, if the values at the others are predictions.
     errors: Errors | None = None
     checks: CheckRuns | None = None
+    parts: tuple["Fit", ...] = ()  # The fits of several models, if this one combines them.
+
+    @property
+    def is_on_grid(self) -> bool:
+        """A cubature rule counts as a grid."""
+        return self.grid is not None or self.weights is not None
 
     @property
     def is_piecewise(self) -> bool:
@@ -59,6 +65,7 @@ class Fit:
             error=None if self.error is None else self.error[columns],
             errors=self.errors and self.errors.of_responses(columns),
             checks=self.checks and replace(self.checks, values=self.checks.values[:, columns]),
+            parts=tuple(part.of_responses(columns) for part in self.parts),
             refit=None,
             quadrature=self.quadrature and replace(self.quadrature, slopes=self.quadrature.slopes[..., columns]),
         )

@@ -44,7 +44,8 @@ class LocalFitter(Fitter):
     def size(self, bases: Sequence[Basis]) -> Cost:
         least = len(self.design.grid(bases).points)
         # The method itself counts the deck's validation_points.
-        checks = 0 if self.goal.analysis.validation_points else DEFAULT_COUNT
+        analysis = self.goal.analysis
+        checks = DEFAULT_COUNT if analysis.checks_refinement and not analysis.validation_points else 0
         return Cost(least + checks, max(least, _MOST_TERMS) + checks)
 
     def fit(self, source: Source) -> Fit:
@@ -93,8 +94,9 @@ class LocalFitter(Fitter):
 
     def _checked(self, fit: Fit, source: Source, unresolved: Floats, steps: list[Step], reasons: set[str]) -> Fit:
         """No surplus shows what is 0 at every knot so far, so a few points off the grid are run too."""
-        checks = self.goal.analysis.check_runs(source)
-        missed = np.sqrt(checks.mean_square_miss(fit.expansion))
+        checks = self.goal.analysis.check_runs(source) if self.goal.analysis.checks_refinement else None
+        missed = np.sqrt(checks.mean_square_miss(fit.expansion)) if checks else np.zeros_like(unresolved)
+        points = len(fit.points) + (len(checks.points) if checks else 0)
         if (missed > _NOTABLE_MISS * np.maximum(unresolved, self.goal.tolerance * self._scale(fit.expansion))).any():
             reasons.add("the interpolant misses the model at points off its grid; raise sparse_grid_level")
         std, tolerance = np.sqrt(fit.expansion.variance), self.goal.tolerance
@@ -106,7 +108,7 @@ class LocalFitter(Fitter):
             warnings=tuple(
                 f"the refinement has not converged to {tolerance:g}: {reason}" for reason in sorted(reasons)
             ),
-            refinement=History(metric, tolerance, not reasons, len(fit.points) + len(checks.points), tuple(steps)),
+            refinement=History(metric, tolerance, not reasons, points, tuple(steps)),
         )
 
 

@@ -97,7 +97,7 @@ class OrderedFitter(Fitter):
             slopes = np.moveaxis(source.carried_slopes(points[stage.rows]), -1, 0)
             source.assume_slopes(points, np.stack([stage.predictor.completed(along) for along in slopes], axis=-1))
         # The errors of the many predictions partly cancel in a moment.
-        errors = fit_errors(fit) + Errors(stage.error, stage.error / 12, stage.error / 6)
+        errors = fit_errors(fit) + Errors(stage.error, stage.error / 8, stage.error / 6)
         share = grid.weights[stage.rows].sum() / grid.weights.sum()
         detail = (
             f"Ordered collocation ran {runs:,} of the grid's {len(points):,} points, with {share:.1%} of its weight. "

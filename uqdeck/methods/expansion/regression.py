@@ -12,6 +12,7 @@ from uqdeck.deferred import dataclass
 from uqdeck.errors import NumericalError
 from uqdeck.expansions.adapted import AdaptedRegression
 from uqdeck.expansions.common_basis import solve_fields
+from uqdeck.expansions.coverage import between_levels
 from uqdeck.expansions.equations import derivative_axes, require_room
 from uqdeck.expansions.errors import Errors
 from uqdeck.expansions.regression import Regression, Solved, Strategy
@@ -136,13 +137,18 @@ class RegressionFitter(Fitter):
         std = np.sqrt(solved.expansion.variance)
         # An expansion of the constant alone errs by as much as its runs vary.
         std = np.where(std > 0, std, runs.values.std(axis=0) if (std == 0).any() else 0)
+        errors = Errors.scattered(error * std, unseen * std, std, len(runs))
+        if not self.derivatives:
+            unresolved = between_levels(solved.expansion, runs.points)
+            error = error + np.divide(unresolved, std, out=np.zeros_like(std), where=std > 0)
+            errors += Errors.first_order(unresolved)
         return Fit(
             solved.expansion,
             runs.points,
             runs.values,
             refit,
             error=error,
-            errors=Errors.scattered(error * std, unseen * std, std, len(runs)),
+            errors=errors,
             details=tuple(details),
             warnings=tuple(warnings),
         )

@@ -151,6 +151,7 @@ def _analysis(setting: Setting, model: Model, context: Context) -> Analysis:
         request,
         seed=context.seed(setting["seed"]) if draws or validates or (layout.fields and setting["seed"]) else Seed(0),
         validation_points=validates,
+        checks_refinement=bool(validates) or not setting["validation_points"],
         samples=samples.value,
         samples_are_set=bool(samples),
         layout=layout,

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from uqdeck.methods.expansion.fitting import Fit
     from uqdeck.methods.expansion.results import ExpansionResult
 
+# It travels with the bits of a request, through the sources that wrap another.
+_MAY_FAIL = 2 * HESSIAN
+
 
 @dataclass(frozen=True, eq=False)
 class Source:
@@ -42,9 +45,15 @@ class Source:
         """Shape (points, responses)."""
         return self.answers(standard).values
 
+    def tried_values(self, standard: Floats) -> Floats:
+        """For runs that only check an expansion. One that fails is a row of NaN."""
+        return self.answers(standard, VALUE | _MAY_FAIL).values
+
     def answers(self, standard: Floats, bits: int = VALUE) -> Answers:
         """Derivatives are by the standard variables. Values are finite, but for the rows that the model dropped."""
         points, active = self.inputs.points(standard), self.inputs.variables.active
+        if bits & _MAY_FAIL:
+            return Answers(self.model.tried_values(points, self.inputs.variables))
         own = active if bits & (GRADIENT | HESSIAN) else ()
         if own and own != self.inputs.variables.active_continuous:
             raise NumericalError("discrete variables have no derivatives to build on; remove use_derivatives")

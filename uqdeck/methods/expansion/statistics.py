@@ -62,6 +62,7 @@ class Analysis:
     layout: Layout = field(default_factory=Layout)
     samples_are_set: bool = False
     validation_points: int = 0
+    checks_refinement: bool = True
 
     @property
     def check_count(self) -> int:
@@ -113,7 +114,7 @@ class Analysis:
 
     def _one_by_one(self, fit: Fit, inputs: Inputs, *, is_top: bool) -> ExpansionResult:
         """A field is warned of as a whole, so its components raise no doubts here."""
-        from uqdeck.methods.expansion.accuracy import Accuracy
+        from uqdeck.methods.expansion.accuracy import POOR_ERROR, Accuracy
         from uqdeck.methods.expansion.blindness import Blindness
         from uqdeck.methods.expansion.data_doubts import data_doubts
         from uqdeck.methods.expansion.over_random import OverRandom
@@ -126,9 +127,9 @@ class Analysis:
         std = deviation(over_random.variance)
         warnings, statistics, summaries = [*inputs.doubts(), *fit.warnings], [], []
         unlike = self.layout.with_own_levels(self.request)
-        blindness = Blindness.of(fit, inputs.names)
         accuracy = Accuracy.of(fit, over_random.variance, inputs)
-        accuracy = accuracy.unknown_for(blindness.unjudged & (accuracy.relative < _VANISHING))
+        blindness = Blindness.of(fit, inputs.names).beside(accuracy.relative > POOR_ERROR)
+        accuracy = accuracy.unknown_for(blindness.suspect | (blindness.unjudged & (accuracy.relative < _VANISHING)))
         for k, name in enumerate(self.responses):
             mean, variance = float(over_random.expansion.coefficients[0, k]), float(over_random.variance[k])
             own = None if samples is None else samples[:, k]

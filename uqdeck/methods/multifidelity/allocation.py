@@ -121,7 +121,7 @@ class Allocation:
     def _missed(self) -> list[tuple[Stepper, set[int]]]:
         """The parts that miss their function off their grids by enough to matter to the combination."""
         fits = [stepper.finish() for stepper in self._steppers]
-        if fits[0].grid is None:
+        if fits[0].grid is None or not self._goal.analysis.checks_refinement:
             return []
         result = self._source.analyse(self._combine(fits))
         self._checks = self._together([partial(self._goal.analysis.check_runs, source) for source in self._sources])

@@ -76,6 +76,7 @@ class MultifidelityFitter(Fitter):
             details=tuple(line for level, own in enumerate(by_level) for line in self._details(level, own)),
             warnings=(*warnings, *(text for level, own in enumerate(by_level) for text in self._warnings(level, own))),
             refinement=_joined(histories or [fit.refinement for fit in fits if fit.refinement]),
+            parts=tuple(fits),
         )
         return MultifidelityFit(**{f.name: getattr(whole, f.name) for f in fields(Fit)}, levels=tuple(levels))
 

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 import scipy
 
-from uqdeck.arrays import Floats, floats
+from uqdeck.arrays import Booleans, Floats, floats
 from uqdeck.deferred import dataclass
 from uqdeck.methods.levels import ROUND_OFF, Confidence, Level, Question, StatisticsRequest, SystemLevel
 from uqdeck.methods.rare.refinement import Advice, estimate_warnings, region_warning
@@ -49,6 +49,11 @@ class Event:
         gaps = np.where(own == self.levels, 1e-100, self.levels - own) if self.above else own - self.levels
         return system_margins(gaps if self.scales is None else gaps / self.scales, series=self.series)
 
+    def lies_on_level(self, values: Floats) -> Booleans:
+        """Which rows have a response just at its level. A level that is still sought has none."""
+        on_level = np.abs(values[:, self.responses] - self.levels) <= self.round_off
+        return np.asarray(on_level.any(axis=1) & (self.probability is None))
+
     def on_rarer_side(self, values: Floats) -> "Event":
         if (self.margins(values) <= 0).mean() <= 0.5:
             return self
@@ -60,7 +65,8 @@ class Finding:
     """The `estimate` belongs to the margin `threshold`. Where that was sought, `span` is its 95% interval.
 
     If `unfinished`, there were signs of more regions of failure than were sampled. `sampling_error` is the
-    relative error that sampling alone leaves, without that of a surrogate.
+    relative error that sampling alone leaves, without that of a surrogate. If `on_atom`, many runs lay exactly
+    on the level, and a surrogate put some on the wrong side.
     """
 
     estimate: Estimate
@@ -70,6 +76,7 @@ class Finding:
     settled: bool | None = None
     unfinished: bool = False
     sampling_error: float = 0.0
+    on_atom: bool = False
 
     @classmethod
     def of(cls, sampled: Sampled, blur: float = 0.0) -> "Finding":
@@ -186,6 +193,12 @@ def _confidence(question: Question, event: Event, found: Finding, remark: str | 
 
 
 def _warnings(event: Event, found: Finding, subject: str, advice: Advice) -> Iterator[str]:
+    if found.on_atom:
+        yield (
+            f"the hybrid estimate of {subject} is not known, as the response rests exactly on that level over a whole "
+            "region; move the level off that value, or use importance_sampling"
+        )
+        return
     if found.settled is False:
         yield (
             f"the hybrid estimate of {subject} had not settled when its simulations ran out, so even its interval may "

@@ -36,12 +36,16 @@ _SPREADS_PER_BOX = 4  # The process expects points in a box of unit width.
 
 @dataclass(frozen=True)
 class Surrogate:
-    """`standard` maps normal points to the ones that `predict` and `simulate` take. A dropped run is a row of NaN."""
+    """`standard` maps normal points to the ones that `predict` and `simulate` take. A dropped run is a row of NaN.
+
+    `scout` simulates too, at points where a failure must not end the study.
+    """
 
     dimensions: int
     standard: Callable[[Floats], Floats]
     predict: Callable[[Floats], Floats]
     simulate: Callable[[Floats], Floats]
+    scout: Callable[[Floats], Floats]
 
 
 class _Discrepancy(GaussianProcess):
@@ -65,17 +69,22 @@ class Hybrid:
         self._values = self._gaps = surrogate.predict(typical[:1])[:0]
         self._corrections: dict[int, _Discrepancy] = {}
         self.simulations = self.dropped = 0
+        self._is_on_atom = False
 
     def find(self, event: Event, budget: int, sampler: ImportanceSampler) -> Finding:
         """With at most `budget` more simulations. The last sample, which costs none, is the `sampler`'s."""
         first, errors, blur, settled = self.simulations, list[Floats](), np.inf, False
-        self._corrections = {}
+        self._corrections, self._is_on_atom = {}, False
         self._correct(event, 0.0 if event.probability is None else None)
         located = self._locate(event, _WORKING)
         unchecked = located.finding()
         while not settled and (left := budget - (spent := self.simulations - first)) > 0:
             threshold = located.finding().threshold
             errors.append(self._check(event, located.sample, threshold, min(max(_LEAST_BATCH, spent // 5), left)))
+            if self._is_on_atom:
+                # No error of a smooth surrogate is small enough to put such runs on the right side.
+                unknown = replace(unchecked.estimate, lower=0.0, upper=1.0)
+                return Finding(unknown, simulations=self.simulations - first, settled=False, on_atom=True)
             self._correct(event, threshold)
             located = self._locate(event, _WORKING)
             recent = _recent(errors)
@@ -142,7 +151,7 @@ class Hybrid:
         threshold, standard = located.finding().threshold, self._surrogate.standard
 
         def simulated(normal: Floats) -> Floats:
-            return event.margins(self._simulate(standard(normal))) - threshold
+            return event.margins(self._scout(standard(normal))) - threshold
 
         def expected(normal: Floats) -> Floats:
             return event.margins(self._corrected(standard(normal))) - threshold
@@ -156,7 +165,7 @@ class Hybrid:
         """Whether one fails where it was thought safe. Only then do they join the correction, as they blunt it."""
         if not len(scouts):
             return False
-        expected, values = event.margins(self._corrected(scouts)), self._simulate(scouts)
+        expected, values = event.margins(self._corrected(scouts)), self._scout(scouts)
         if surprised := bool(((event.margins(values) <= threshold) & (expected > threshold)).any()):
             self._learn(scouts, values)
         return surprised
@@ -172,6 +181,10 @@ class Hybrid:
         self.simulations += len(values)
         self.dropped += int(np.isnan(values).any(axis=1).sum())
         return values
+
+    def _scout(self, standard: Floats) -> Floats:
+        self.simulations += len(standard)
+        return self._surrogate.scout(standard)
 
     def _learn(self, standard: Floats, values: Floats) -> None:
         kept = ~np.isnan(values).any(axis=1)
@@ -196,8 +209,11 @@ class Hybrid:
         standard = self._surrogate.standard(sample.points[rows])
         self._learn(standard, values := self._simulate(standard))
         found = event.margins(values) - threshold
+        is_near, is_wrong = np.arange(len(rows)) >= len(explored), (found <= 0) != (gaps[rows] <= 0)
+        on_level = event.lies_on_level(values) & is_near
+        self._is_on_atom = bool(2 * on_level.sum() > max(is_near.sum(), _LEAST_BATCH) and is_wrong[on_level].any())
         # An error away from the limit state counts only if it changes the verdict.
-        counts = (np.arange(len(rows)) >= len(explored)) | ((found <= 0) != (gaps[rows] <= 0))
+        counts = is_near | is_wrong
         return floats((found - gaps[rows])[~np.isnan(found) & counts])
 
     def _doubtful(self, event: Event, sample: WeightedSample, gaps: Floats, count: int) -> Integers:

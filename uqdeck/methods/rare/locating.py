@@ -51,15 +51,17 @@ def locate(
     sampler: ImportanceSampler,
     rng: np.random.Generator,
     stage_samples: int = STAGE_SAMPLES,
+    *,
+    for_scouts: LimitState | None = None,
 ) -> Located:
     subsets = subset_simulation(limit_state, dimensions, stage_samples, rng, probability)
     clues = Clues(subsets.stage_points, subsets.stage_margins, subsets.points[:0])
     regions = fit_regions(subsets.points, np.ones(len(subsets.points)), clues, memory=_CHAIN_MEMORY)
     nothing = WeightedSample.empty(dimensions, probability)
     if sampler.is_adaptive:
-        return Located(subsets, sampler.continued(limit_state, nothing, regions, rng))
+        return Located(subsets, sampler.continued(limit_state, nothing, regions, rng, for_scouts=for_scouts))
     # The few chains give rough centres, and this sampler will not move them. Its samples are free.
-    trial = _TRIAL.continued(limit_state, nothing, regions, rng)
+    trial = _TRIAL.continued(limit_state, nothing, regions, rng, for_scouts=for_scouts)
     if (trial.sample.gaps <= 0).any():
         regions = _TRIAL.regions(trial.sample, rng, trial.probable_points)
     sample = with_round(nothing, limit_state, Mixture.over(regions, sampler.samples), rng)

@@ -50,16 +50,17 @@ class _Runs:
         self._model, self._inputs = model, _inputs(variables)
         self._batches: list[tuple[Floats, Floats]] = []
 
-    def __call__(self, normal: Floats) -> Floats:
-        values = self._model.finite_values(self._inputs.points(self._inputs.correlated(normal)))
+    def __call__(self, normal: Floats, *, may_fail: bool = False) -> Floats:
+        points = self._inputs.points(self._inputs.correlated(normal))
+        values = self._model.tried_values(points) if may_fail else self._model.finite_values(points)
         self._batches.append((normal, values))
         return values
 
     def __len__(self) -> int:
         return sum(len(values) for _, values in self._batches)
 
-    def limit_state(self, event: Event) -> LimitState:
-        return lambda normal: event.margins(self(normal))
+    def limit_state(self, event: Event, *, may_fail: bool = False) -> LimitState:
+        return lambda normal: event.margins(self(normal, may_fail=may_fail))
 
     def values_of(self, sample: WeightedSample) -> Floats:
         """The responses at its points. Its rounds are among the batches, in order, with those of scouts between."""
@@ -131,7 +132,9 @@ class ImportanceMethod(Method):
         )
 
     def _by_subsets(self, event: Event, runs: _Runs, dimensions: int, rng: np.random.Generator) -> Finding:
-        return locate(runs.limit_state(event), dimensions, event.probability, self.sampler, rng, self.samples).finding()
+        margins, tried = runs.limit_state(event), runs.limit_state(event, may_fail=True)
+        located = locate(margins, dimensions, event.probability, self.sampler, rng, self.samples, for_scouts=tried)
+        return located.finding()
 
     def _pooled(
         self, events: list[Event], runs: _Runs, pool: WeightedSample, rng: np.random.Generator
@@ -139,7 +142,8 @@ class ImportanceMethod(Method):
         """Each level starts from the rounds of all those before it, and counts them for what they are worth to it."""
         for event in events:
             pool = pool.for_event(event.margins(runs.values_of(pool)), event.probability)
-            sampled = self.sampler.continued(runs.limit_state(event), pool, self.sampler.regions(pool, rng), rng)
+            margins, tried = runs.limit_state(event), runs.limit_state(event, may_fail=True)
+            sampled = self.sampler.continued(margins, pool, self.sampler.regions(pool, rng), rng, for_scouts=tried)
             pool = sampled.sample
             yield Finding.of(sampled)
 

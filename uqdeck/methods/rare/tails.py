@@ -83,7 +83,9 @@ class Tails:
         """What one event leaves of its share of the budget passes to the others."""
         from uqdeck.methods.rare.hybrid import Hybrid, Surrogate
 
-        surrogate = Surrogate(functions.dimensions, functions.standard, functions.expansion, functions.simulate)
+        surrogate = Surrogate(
+            functions.dimensions, functions.standard, functions.expansion, functions.simulate, functions.scout
+        )
         hybrid = Hybrid(surrogate, self.tolerance, rng)
         for done, event in enumerate(events):
             yield hybrid.find(event, (self.budget - hybrid.simulations) // (len(events) - done), self.sampler)
@@ -126,12 +128,18 @@ class _Functions:
         return self.expansion(self.standard(normal))
 
     def simulate(self, standard: Floats) -> Floats:
-        inputs, model = self.inputs, self.model
-        points = inputs.variables.points(np.where(inputs.fixed, inputs.centre, inputs.space.physical(standard)))
-        values = model.evaluate(points, variables=inputs.variables).values
-        kept = model.kept(values)
-        model.require_finite(points[kept], values[kept])
+        points = self._points(standard)
+        values = self.model.evaluate(points, variables=self.inputs.variables).values
+        kept = self.model.kept(values)
+        self.model.require_finite(points[kept], values[kept])
         return values
+
+    def scout(self, standard: Floats) -> Floats:
+        return self.model.tried_values(self._points(standard), self.inputs.variables)
+
+    def _points(self, standard: Floats) -> Floats:
+        inputs = self.inputs
+        return inputs.variables.points(np.where(inputs.fixed, inputs.centre, inputs.space.physical(standard)))
 
 
 def read_tails(

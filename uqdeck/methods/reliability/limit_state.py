@@ -61,6 +61,10 @@ class Reader:
     def all_values(self, u: Floats) -> Floats:
         return self.model.finite_values(self.space.variables.points(self.space.x(u)))
 
+    def tried_values(self, u: Floats) -> Floats:
+        """Of all responses. A run that fails is a row of NaN."""
+        return self.model.tried_values(self.space.variables.points(self.space.x(u)), self.space.variables)
+
     def read(self, points: Floats, bits: Sequence[int]) -> list[dict[int, Reading]]:
         """For each whole point, the readings of the responses that have any `bits`."""
         active = self.space.variables.active

@@ -13,7 +13,7 @@ from uqdeck.methods.reliability.limit_state import Reader
 from uqdeck.methods.reliability.mapping import Mapped
 from uqdeck.methods.reliability.mean_value import asked_index, level_of
 from uqdeck.methods.reliability.results import Answer
-from uqdeck.probability.rare_importance import ImportanceSampler
+from uqdeck.probability.rare_importance import ImportanceSampler, Sampled
 from uqdeck.search.mpp.descent import Status
 
 
@@ -31,15 +31,25 @@ class Refinement:
             return mapped
         level = question.value if question.given == "response" else located.response
         starts, rng = np.array([located.point.u, *located.twins]), self.seed.generator(stream)
+
+        def sample_below(sign: float, probability: float | None = None) -> Sampled:
+            return self.sampler.around(
+                lambda u: sign * (reader.values(u, response) - level),
+                starts,
+                rng,
+                probability,
+                for_scouts=lambda u: sign * (reader.tried_values(u)[:, response] - level),
+            )
+
         if question.given in ("response", "reliability"):
-            sampled = self.sampler.around(lambda u: side * (reader.values(u, response) - level), starts, rng)
+            sampled = sample_below(side)
             estimate = sampled.sample.estimate()
             found, generalised = located.response, -float(scipy.special.ndtri(estimate.probability))
         else:
             # The sampler finds quantiles of a lower tail, so that must be the rarer side.
             generalised = asked_index(question)
             way, rarer = side * math.copysign(1, generalised), float(scipy.special.ndtr(-abs(generalised)))
-            sampled = self.sampler.around(lambda u: way * (reader.values(u, response) - level), starts, rng, rarer)
+            sampled = sample_below(way, rarer)
             sample = sampled.sample
             found, estimate = level + way * sample.threshold, sample.share(sample.gaps <= 0)
             estimate = estimate if way == side else estimate.complement

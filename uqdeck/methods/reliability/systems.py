@@ -66,6 +66,9 @@ class System:
         def margins(u: Floats) -> Floats:
             return system_margins(side * (reader.all_values(u) - row.levels), series=series)
 
+        def tried(u: Floats) -> Floats:
+            return system_margins(side * (reader.tried_values(u) - row.levels), series=series)
+
         normals, indices = (
             side * np.array([at.point.normal for at in located]),
             side * np.array([at.index for at in located]),
@@ -77,7 +80,7 @@ class System:
         else:
             starts = _corner(flip * normals, flip * indices)[None]
         stream = sum(map(len, self.study.request.questions)) + k
-        sampled = refinement.sampler.around(margins, starts, refinement.seed.generator(stream))
+        sampled = refinement.sampler.around(margins, starts, refinement.seed.generator(stream), for_scouts=tried)
         estimate, subject = sampled.sample.estimate(), f"the system at its level {k + 1}"
         advice = Advice.of(refinement.sampler)
         self._sampling_warnings += estimate_warnings(estimate, estimate.relative_error, subject, advice)

@@ -40,8 +40,9 @@ def missed_variables(fit: Fit, checks: CheckRuns, stepper: Stepper, source: Sour
     worst = (checks.weights[:, None] * np.square(misses[:, missed])).argmax(axis=0)
     medians = space.from_normal(np.zeros((1, dimensions)))
     moved = np.where(np.eye(dimensions, dtype=bool), medians, checks.points[worst, None]).reshape(-1, dimensions)
-    left = (source.values(moved) - expansion(moved)).reshape(len(missed), dimensions, -1)
+    left = (source.tried_values(moved) - expansion(moved)).reshape(len(missed), dimensions, -1)
     for response, point, misses_left in zip(missed, worst, left, strict=True):
         effects = np.abs(misses_left[:, response] - misses[point, response])
-        involved |= effects >= _INVOLVED * effects.max()
+        # Where the run failed, nothing clears the variable.
+        involved |= ~(effects < _INVOLVED * np.nan_to_num(effects).max())
     return set(np.flatnonzero(involved).tolist())

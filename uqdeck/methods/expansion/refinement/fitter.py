@@ -66,7 +66,7 @@ class RefinedFitter(Fitter):
                 stepper.accept(best)
                 continue
             fit, reasons = stepper.finish(), stepper.obstacles()
-            if reasons or fit.grid is None:
+            if reasons or fit.grid is None or not goal.analysis.checks_refinement:
                 break
             checks = goal.analysis.check_runs(source)
             fit = replace(fit, checks=checks)
