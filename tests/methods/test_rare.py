@@ -235,3 +235,12 @@ def test_the_hybrid_estimate_holds_other_variables_at_their_values(folder):
 )
 def test_refusals(folder, method, variables, words):
     assert words in folder.refusal(deck(folder, method, "x[0]", variables=variables))
+
+
+@pytest.mark.parametrize("corner", [5, 1])
+def test_the_hybrid_estimate_does_not_guess_at_a_level_that_the_response_rests_on(folder, corner):
+    method = f"{CHAOS} seed 1 response_levels 0 distribution complementary hybrid_estimate"
+    result = folder.run(deck(folder, method, f"maximum({SUM} - {corner}, 0)"))
+    (row,) = result.responses["f"].confidence
+    assert covers(row, ndtr(-corner)) and not row.settled
+    assert warned(result, "rests exactly on that level")

@@ -1,4 +1,4 @@
-"""Interval variables that nothing varies are warned of."""
+"""Uncertain variables that nothing varies are warned of."""
 
 import pytest
 from support import direct
@@ -45,3 +45,10 @@ def test_an_outer_method_may_vary_an_interval_under_another_name(folder, target,
         model id_model 'inner' variables_pointer 'inner' single
         variables id_variables 'inner' {INTERVAL} {NORMAL} continuous_state 1 descriptors 's'"""
     assert len(warnings(folder, deck + direct("text_book"))) == is_held
+
+
+@pytest.mark.parametrize("search", ["global_interval_est", "local_interval_est", "global_evidence"])
+@pytest.mark.parametrize(("view", "is_held"), [("", True), ("active epistemic", False)])
+def test_a_search_for_bounds_that_holds_random_variables(folder, search, view, is_held):
+    found = warnings(folder, f"method {search}\nvariables {view} {INTERVAL} {NORMAL}{direct('text_book')}")
+    assert ["the random variable 'x' is held at 0" in warning for warning in found] == [True] * is_held
