@@ -178,7 +178,7 @@ TABLES = {
     "along the axes": (lambda x: x * (np.arange(len(x))[:, None] % 2 == [0, 1]), "interaction"),
     "half a range": (lambda x: np.column_stack([np.abs(x[:, 0]), x[:, 1]]), "no run covers the lowest 5"),
     "a quadrant left out": (lambda x: x[(x < 0).any(axis=1)], "quadrant"),
-    "a corner left out": (lambda x: x[x.sum(axis=1) < 0.5], "a corner"),
+    "a corner left out": (lambda x: x[x.sum(axis=1) < 0.7], "a corner"),
 }
 
 

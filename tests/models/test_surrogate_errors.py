@@ -159,3 +159,12 @@ def test_a_refit_is_the_process_of_the_other_values(has_slopes):
     predict, held_out = first.refitted(values[1][:, None], slopes[1][..., None])
     assert predict(others)[:, 0] == pytest.approx(second.predict(others).mean, rel=1e-4)
     assert held_out[:, 0] == pytest.approx(second.held_out(list(np.arange(12)[:, None])), rel=1e-4)
+
+
+@pytest.mark.parametrize(("levels", "is_known"), [(3, False), (4, True)])
+def test_three_levels_cannot_test_a_parabola(levels, is_known):
+    points = np.stack(np.meshgrid(*[np.linspace(0, 1, levels)] * 2), axis=-1).reshape(-1, 2)
+    x, y = points.T
+    errors = PolynomialFit(Runs.of(points, np.column_stack([np.exp(2 * x) + y, x + y])), 2).left_out
+    assert np.isfinite(errors[:, 0]).all() == is_known
+    assert np.abs(errors[:, 1]).max() < 1e-12

@@ -34,4 +34,4 @@ def test_the_bottom_of_a_bowl_that_is_printed_with_few_digits(folder, digits):
 def test_a_design_variable_that_starts_at_zero_without_a_size(folder, unit):
     blocks = folder.function(lambda x: 3 * (x[:, 0] / unit - 3.3) ** 2 + 1).replace("response_f", "objective_f")
     result = folder.run(f"method local_design\nvariables continuous_design 1 descriptors 'b'{blocks}")
-    assert result.method.best[0].variables["b"] == approx(3.3 * unit, rel=1e-2)
+    assert result.method.best[0].parameters["b"] == approx(3.3 * unit, rel=1e-2)

@@ -22,6 +22,8 @@ _BLOCK = 4096
 _MOST_PROCESS_POINTS, _MOST_TUNING_POINTS = 2000, 300
 _FULL_LEVERAGE = 1e-8
 _ROUNDING = 1e-9
+# As a share of a response's range, a smaller miss is that of a table's digits.
+_EXACT = 1e-5
 # The weights of errors at peaks, chosen on the tuning half of benchmarks/stated_errors. A process needs more, as it
 # falls back to its mean beyond the runs.
 _POLYNOMIAL_PEAKS, _PROCESS_PEAKS = 0.25, 0.4
@@ -103,8 +105,12 @@ class Fit(ABC):
 
     @cached_property
     def left_out(self) -> Floats:
-        """The `held_out` errors with one run in each fold."""
-        return self.held_out(len(self.runs))
+        """The `held_out` errors with one run in each fold. They are infinite for a response that they cannot test."""
+        errors = self.held_out(len(self.runs))
+        return np.where(self._fits_whatever_lies_between(errors), np.inf, errors)
+
+    def _fits_whatever_lies_between(self, errors: Floats) -> Booleans:
+        return np.zeros(errors.shape[1], dtype=bool)
 
     def _unit(self, points: Floats) -> Floats:
         return floats((points - self._least)[:, self._axes] / self._widths)
@@ -172,6 +178,15 @@ class PolynomialFit(Fit):
             missed = np.full(own.shape, np.inf) if is_needed else own + span @ np.linalg.solve(slack, span.T @ own)
             errors.append(missed[: len(group)])
         return np.concatenate(errors)
+
+    def _fits_whatever_lies_between(self, errors: Floats) -> Booleans:
+        """Three values of a variable lie on a parabola, so a response without interactions then always seems exact."""
+        levels = np.array([len(np.unique(column)) for column in self.runs.points.T])[self._axes]
+        is_exhausted = (levels <= self._order + 1) & ~np.isfinite(self.runs.gradients).any(axis=(0, 1))[self._axes]
+        has_last_degree = (self._expansion.terms.dense() == levels - 1)[:, is_exhausted].any(axis=1)
+        negligible = _EXACT * np.ptp(self.runs.values, axis=0)
+        needs_it = np.linalg.norm(self._expansion.coefficients[has_last_degree], axis=0) > negligible
+        return np.asarray(needs_it & (np.abs(errors).max(axis=0) < negligible))
 
     def _trials(self, response: int) -> Trials:
         return self._shared_trials

@@ -118,7 +118,10 @@ class SurrogateReport:
                 "includes it; use a global surrogate to know it"
             )
         if not all(map(math.isfinite, shares.values())):
-            yield f"{subject} has no build point to spare, so its error is unknown; give it more"
+            yield (
+                f"{subject} has no build point to spare, so its error is unknown; give it more, at further values of "
+                "each variable"
+            )
         if poor := [f"{share:.0%} for '{name}'" for name, share in shares.items() if LARGE_ERROR < share < math.inf]:
             yield (
                 f"{subject} fits poorly: beside the response's deviation, its cross-validated error is "
