@@ -24,7 +24,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=PARTS, help=f"any of {', '.join(PARTS)}")
     parser.add_argument("--half", choices=("tuning", "report"), default="report", help="which families to draw from")
-    parser.add_argument("--draws", type=int, default=10, help="problems of each family")
+    parser.add_argument("--draws", type=int, default=40, help="problems of each family")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--by-family", action="store_true", help="also score each family apart")
     parser.add_argument("--by-figure", action="store_true", help="also score each kind of statistic apart")

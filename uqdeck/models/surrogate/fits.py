@@ -182,7 +182,8 @@ class PolynomialFit(Fit):
     def _fits_whatever_lies_between(self, errors: Floats) -> Booleans:
         """Three values of a variable lie on a parabola, so a response without interactions then always seems exact."""
         levels = np.array([len(np.unique(column)) for column in self.runs.points.T])[self._axes]
-        is_exhausted = (levels <= self._order + 1) & ~np.isfinite(self.runs.gradients).any(axis=(0, 1))[self._axes]
+        has_slopes = np.isfinite(self.runs.gradients[..., self._axes]).any(axis=(0, 1))
+        is_exhausted = (levels <= self._order + 1) & ~has_slopes
         has_last_degree = (self._expansion.terms.dense() == levels - 1)[:, is_exhausted].any(axis=1)
         negligible = _EXACT * np.ptp(self.runs.values, axis=0)
         needs_it = np.linalg.norm(self._expansion.coefficients[has_last_degree], axis=0) > negligible
