@@ -134,6 +134,13 @@ def signal_main_thread(number: int) -> None:
         signal.pthread_kill(threading.main_thread().ident or 0, number)
 
 
+def start_guardian() -> None:
+    """Before a driver starts, so that guarding it takes no more than one write."""
+    if not WINDOWS:
+        with _GUARDIAN_LOCK, suppress(OSError):
+            _guardian(os.getpid())
+
+
 def guard(leader: Process) -> None:
     """Have the group killed if this process dies before `release`. Windows goes without."""
     _tell_guardian(leader.pid)
@@ -156,8 +163,10 @@ def _guardian(_owner: int) -> int:
     script = str(Path(__file__).with_name("guardian.py"))
     silenced = [(os.POSIX_SPAWN_OPEN, stream, os.devnull, os.O_WRONLY, 0) for stream in (1, 2)]
     actions = [(os.POSIX_SPAWN_DUP2, reading, 0), *silenced]
+    command = [sys.executable, "-IS", script]
     try:
-        os.posix_spawn(sys.executable, [sys.executable, "-IS", script], os.environ, file_actions=actions, setpgroup=0)
+        # Until Python has started and ignores them, the signals that end a study would end the guardian too.
+        os.posix_spawn(command[0], command, os.environ, file_actions=actions, setpgroup=0, setsigmask=STOP_SIGNALS)
     finally:
         os.close(reading)
     return writing

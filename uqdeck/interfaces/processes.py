@@ -39,6 +39,7 @@ class Supervisor:
     ) -> Process:
         """`output` takes all that it prints, or with `stdout` only its standard error. `wait` must follow."""
         self._check()
+        platforms.start_guardian()
         process = platforms.start(line, directory, environment, output, stdout)
         self._running.add(process)
         platforms.guard(process)

@@ -132,14 +132,23 @@ def _end_trees(roots: Sequence[str]) -> None:
     processes = []
     for root in roots:
         with suppress(psutil.NoSuchProcess):
-            processes += [psutil.Process(int(root)), *psutil.Process(int(root)).children(recursive=True)]
+            processes.append(psutil.Process(int(root)))
     for end in (psutil.Process.terminate, psutil.Process.kill):
+        # A worker that outlives its driver starts the next, so each pass looks for descendants afresh.
+        processes = list(dict.fromkeys(member for process in processes for member in _family(process)))
         for process in processes:
             with suppress(psutil.Error):
                 end(process)
         deadline = time.monotonic() + _LEAVING_SECONDS / 4
         while (processes := list(filter(_lives, processes))) and time.monotonic() < deadline:
             time.sleep(0.05)
+
+
+def _family(process: psutil.Process) -> list[psutil.Process]:
+    try:
+        return [process, *process.children(recursive=True)]
+    except psutil.Error:
+        return []
 
 
 def _lives(process: psutil.Process) -> bool:
