@@ -39,8 +39,7 @@ fragments:
       value: integer
       minimum: 0
       maximum: 1000000
-      default: 0
-      help: "Further runs, off the grid, that check the expansion and correct its estimated errors. 0 also stops a refinement's own."
+      help: "Further runs, off the grid, that check the expansion and correct its estimated errors. Without it, a refinement makes 16 and any other expansion none."
     import_approx_points_file:
       value: string
       include: [table_format, imported_table]
