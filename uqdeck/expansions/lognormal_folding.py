@@ -18,6 +18,8 @@ from uqdeck.probability.continuous import Lognormal
 _EXPONENTS = np.array([0.5, 0.01, -0.5, -1, -2, -4])
 # As a share of the mean, a smaller error of a power is round-off.
 _ROUND_OFF = 1e-13
+# The variance of a power grows as exp of this, which is capped so that a wide lognormal cannot overflow it.
+_MOST_LOG_VARIANCE = -math.log(_ROUND_OFF)
 
 
 def lognormal_errors(basis: Basis, spectrum: Floats) -> tuple[Floats, Floats]:
@@ -31,7 +33,7 @@ def lognormal_errors(basis: Basis, spectrum: Floats) -> tuple[Floats, Floats]:
         return none, none
     decays, of_mean, of_std = _of_powers(marginal, top)
     last, before = np.sqrt(spectrum[-1]), np.sqrt(spectrum[-2])
-    decay = np.divide(last, before, out=none, where=before > 0)
+    decay = np.divide(last, before, out=np.zeros_like(last), where=before > 0)
     return last * np.interp(decay, decays, of_mean), last * np.interp(decay, decays, of_std)
 
 
@@ -45,7 +47,7 @@ def _of_powers(marginal: Lognormal, top: int) -> tuple[Floats, Floats, Floats]:
     # Each power is scaled to a mean of 1.
     values = over_median[:, None] ** _EXPONENTS * np.exp(-log_variances / 2)
     coefficients = basis.values(nodes, top).T @ (weights[:, None] * values)
-    true_std = np.sqrt(np.expm1(np.minimum(log_variances, -math.log(_ROUND_OFF))))
+    true_std = np.sqrt(np.expm1(np.minimum(log_variances, _MOST_LOG_VARIANCE)))
     errors = np.abs([coefficients[0] - 1, np.linalg.norm(coefficients[1:], axis=0) - true_std])
     before, last = np.maximum(np.abs(coefficients[-2:]), _ROUND_OFF)
     of_mean, of_std = np.where(errors > _ROUND_OFF, errors, 0) / last

@@ -207,26 +207,27 @@ def _tails(lines: _Lines, squares: Floats, noise: Floats, bases: tuple[Basis, ..
     width = int(lines.degree.max(initial=0)) + 1
     spectra = summed_by(lines.bundle * width + lines.degree, squares, len(lines.bundles) * width, lines.term)
     spectra = np.where(spectra > noise, spectra, 0).reshape(len(lines.bundles), width, squares.shape[1])
-    of_axis: dict[int, list[Floats]] = {}
+    of_axis: dict[int, dict[int, Floats]] = {}
     for (axis, top), padded in zip(lines.bundles, spectra, strict=True):
-        of_axis.setdefault(axis, []).append(padded[: top + 1])
-    for axis, spectrum in ((axis, spectrum) for axis, own in of_axis.items() for spectrum in own):
-        if bases[axis].is_complete(top := len(spectrum) - 1):
+        of_axis.setdefault(axis, {})[top] = padded[: top + 1]
+    for axis, top in lines.bundles:
+        if bases[axis].is_complete(top):
             continue
+        by_top = of_axis[axis]
+        spectrum = by_top[top]
         symmetric = not bases[axis].recurrence(2)[0].any()
         tail, ratio = _continued(spectrum, symmetric=symmetric)
-        tail = _guided(tail, spectrum, [longer for longer in of_axis[axis] if len(longer) >= len(spectrum) + 2])
+        tail = _guided(tail, spectrum, [longer for reach, longer in by_top.items() if reach >= top + 2])
         # Where a symmetric rule sees no even part, what may be hidden is odd, and integrates to 0.
         is_odd = symmetric & ~spectrum[2::2].any(axis=0) & (top > 1)
-        is_longest = spectrum is of_axis[axis][-1]
-        yield _Tail(axis, spectrum, tail, np.where(is_odd, 0.0, ratio), _quickening(spectrum), is_longest)
+        yield _Tail(axis, spectrum, tail, np.where(is_odd, 0.0, ratio), _quickening(spectrum), top == max(by_top))
 
 
 def _guided(tail: Floats, spectrum: Floats, longer_spectra: list[Floats]) -> Floats:
     """Longer lines of the same variable show what follows these degrees, though mixed terms often fall more slowly.
 
-    The longest that is a guide counts. One is none if it is empty, or nearly lacks a last degree that these lines
-    have, as the axis of y does in x·cos(y) + y.
+    The longest usable spectrum decides. A spectrum is of no use if it is empty, or if it nearly lacks one of the last
+    degrees that these lines have, as the axis of y does in x·cos(y) + y.
     """
     size, guided = len(spectrum), tail
     last = slice(max(size - 2, 2), size)

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from uqdeck.arrays import Booleans, Floats, floats
+from uqdeck.arrays import Booleans, Floats, floats, unequal_shares
 from uqdeck.deferred import dataclass
 from uqdeck.models.differences import Differences, stepped
 from uqdeck.models.resolution import printed_quanta
@@ -28,7 +28,6 @@ _FIRST_SHARE, _WIDEST_SHARE = 0.02, 0.05
 _NEAR_ENOUGH = 3
 _MOST_ROUNDS = 3
 _SHORT = 0.1
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +51,7 @@ class Neighbourhood:
     def probe(self, moved: Booleans) -> Floats:
         """The responses after one long step from the first point, for each row of variables that are `moved`."""
         first = replace(self.spans, x=self.spans.x[:1], lengths=self.spans.lengths[:1])
-        # Unequal and irrational shares keep the steps from cancelling, and from giving round values.
-        shares = _WIDEST_SHARE * (1 + np.arange(1, len(self.along) + 1) * _GOLDEN % 1)
+        shares = _WIDEST_SHARE * unequal_shares(len(self.along))
         offsets = Differences(tuple(shares.tolist()), central=False).offsets(first)[0, :, 0]
         points = np.tile(self.points[0], (len(moved), 1))
         points[:, list(self.along)] += np.where(moved, offsets, 0.0)

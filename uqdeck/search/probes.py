@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from uqdeck.arrays import Floats, floats
+from uqdeck.arrays import Floats, floats, unequal_shares
 from uqdeck.search.archive import Archive, Goal
 
 # Long enough to show through a driver that prints six digits, short enough to see an extreme beside a corner.
 PROBE = 2e-3
 # For the axes along which a probe changes nothing. The last reaches the faces.
 _LONGER_PROBES = (8 * PROBE, 64 * PROBE, 1.0)
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 class Objective:
@@ -114,15 +113,17 @@ class Probes:
         what they find.
         """
         centre, silent = self._centre, np.flatnonzero((self.rises == 0).any(axis=1))
-        # Unequal shares keep the effects from cancelling.
-        shares = (1 + np.arange(1, len(silent) + 1) * _GOLDEN % 1) / 2
+        if not len(silent):
+            return
         axes, to_far_face = np.eye(len(centre))[silent], np.where(centre < 0.5, 1 - centre, -centre)[silent]
-        if not (len(silent) and self._rises_at((shares * to_far_face @ axes)[None])[0]):
+        long_step = unequal_shares(len(silent)) / 2 * to_far_face @ axes
+        if self._rises_at(long_step[None])[0] == 0:
             return
         offsets = np.hstack([_offsets(centre, step)[silent] for step in _LONGER_PROBES])
         moves = offsets[..., None] * axes[:, None]
         rises = self._rises_at(moves.reshape(-1, len(centre))).reshape(offsets.shape)
         best = moves[np.arange(len(silent)), rises.argmin(axis=1)]
+        # The axes that gain alone may gain more together.
         self._rises_at(best[rises.min(axis=1) < 0].sum(axis=0, keepdims=True))
 
     def _rises_at(self, moves: Floats) -> Floats:

@@ -8,7 +8,7 @@ from uqdeck.errors import Problem
 from uqdeck.models.method import Method
 from uqdeck.models.model import Model
 from uqdeck.models.parts import Part
-from uqdeck.models.variables import Role
+from uqdeck.models.variables import Role, Variable
 from uqdeck.text import brief, counted, either
 
 if TYPE_CHECKING:
@@ -25,32 +25,30 @@ def held_variables(top: Part, mappings: Sequence["VariableMapping"], blocks: Blo
 
     A block that chooses its active variables itself has none.
     """
-    yield from _held(top, mappings, blocks, Role.EPISTEMIC)
-    if isinstance(top.built, Method) and top.built.gives_bounds:
-        yield from _held(top, mappings, blocks, Role.ALEATORY)
-
-
-def _held(top: Part, mappings: Sequence["VariableMapping"], blocks: Blocks, role: Role) -> Iterator[Problem]:
-    kind, fix = _ADVICE[role]
     models = list(_models(top))
     varied = {name for _, model in models for name in model.variables.varied_names}
     for mapping in mappings:
         varied |= {mapping.inner.all[link.inner].name for link in mapping.links if link.outer in mapping.outer.active}
-    for part, model in models:
-        block = blocks.follow(part.block["variables_pointer"])
-        held = [v for v in model.variables.all if v.role is role and v.lower < v.upper and v.name not in varied]
-        if block["active"] or not held:
-            continue
-        first = held[0]
-        value = brief(first.column.native(first.value))
-        if len(held) == 1:
-            cause = f"the {kind} '{first.name}' is held at {value}"
-        else:
-            cause = f"{counted(len(held), kind)} are held fixed ({either((v.name for v in held), 'and')})"
-        yield block[first.kind].problem(
-            f"{cause}, so the results leave out that uncertainty. {fix}, as in bounds_on mean = 'f'; "
-            "to hold them, choose the variables with 'active'"
-        )
+    gives_bounds = isinstance(top.built, Method) and top.built.gives_bounds
+    for role in (Role.EPISTEMIC, Role.ALEATORY) if gives_bounds else (Role.EPISTEMIC,):
+        for part, model in models:
+            block = blocks.follow(part.block["variables_pointer"])
+            held = [v for v in model.variables.all if v.role is role and v.lower < v.upper and v.name not in varied]
+            if held and not block["active"]:
+                yield block[held[0].kind].problem(_warning(held))
+
+
+def _warning(held: Sequence[Variable]) -> str:
+    first = held[0]
+    kind, fix = _ADVICE[first.role]
+    if len(held) == 1:
+        cause = f"the {kind} '{first.name}' is held at {brief(first.column.native(first.value))}"
+    else:
+        cause = f"{counted(len(held), kind)} are held fixed ({either((v.name for v in held), 'and')})"
+    return (
+        f"{cause}, so the results leave out that uncertainty. {fix}, as in bounds_on mean = 'f'; "
+        "to hold them, choose the variables with 'active'"
+    )
 
 
 def _models(part: Part) -> Iterator[tuple[Part, Model]]:

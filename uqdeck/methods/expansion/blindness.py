@@ -50,7 +50,7 @@ class Blindness:
         varying = [axis for axis, basis in enumerate(expansion.bases) if basis.distinct_values != 1]
         if held := [names[axis] for axis in varying if not expansion.terms.largest()[axis]]:
             return cls(f"any effect of {either(held, 'and')}", ~none, constant, ~constant)
-        if (unseen := _unseen_interactions(expansion.terms, len(varying))) is None:
+        if (unseen := _missing_interactions(expansion.terms, len(varying))) is None:
             return cls(None, constant, constant, none)
         unjudged = constant | ends_early(expansion) | ~foresees_interactions(expansion)
         return cls(unseen, unjudged, constant, unjudged & ~constant & ~_interactions_end(expansion))
@@ -67,8 +67,8 @@ class Blindness:
                 unjudged |= doubted | (part.unjudged & ~part.constant)
         return cls(next((part.to for part in parts if part.to), None), unjudged, constant, suspect)
 
-    def beside(self, is_poor: Booleans) -> "Blindness":
-        """A response whose estimate `is_poor` is warned of for that, and its estimate says more than none would."""
+    def without_poor(self, is_poor: Booleans) -> "Blindness":
+        """A response whose estimated error is large has that warning, and keeps its estimate. It is not suspect too."""
         return replace(self, suspect=self.suspect & ~is_poor)
 
     @property
@@ -98,7 +98,7 @@ def _interactions_end(expansion: Expansion) -> Booleans:
     return np.asarray((orders.max() >= _TELLING_ORDER) & (widest <= round_off(expansion.mean, expansion.variance)))
 
 
-def _unseen_interactions(terms: MultiIndices, variables: int) -> str | None:
+def _missing_interactions(terms: MultiIndices, variables: int) -> str | None:
     """The lowest order of interaction of which the terms lack some."""
     supports, _ = terms.supports().distinct()
     counts = Counter(np.count_nonzero(supports.entries, axis=1).tolist())

@@ -128,7 +128,7 @@ class Analysis:
         warnings, statistics, summaries = [*inputs.doubts(), *fit.warnings], [], []
         unlike = self.layout.with_own_levels(self.request)
         accuracy = Accuracy.of(fit, over_random.variance, inputs)
-        blindness = Blindness.of(fit, inputs.names).beside(accuracy.relative > POOR_ERROR)
+        blindness = Blindness.of(fit, inputs.names).without_poor(accuracy.relative > POOR_ERROR)
         accuracy = accuracy.unknown_for(blindness.suspect | (blindness.unjudged & (accuracy.relative < _VANISHING)))
         for k, name in enumerate(self.responses):
             mean, variance = float(over_random.expansion.coefficients[0, k]), float(over_random.variance[k])

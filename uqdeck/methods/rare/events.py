@@ -43,16 +43,17 @@ class Event:
 
     def margins(self, values: Floats) -> Floats:
         """`values` has a column for every response of the model."""
-        own = values[:, self.responses]
-        own = np.where(np.abs(own - self.levels) <= self.round_off, self.levels, own)
+        own = np.where(self._is_at_level(values), self.levels, values[:, self.responses])
         # Being above a level excludes the level itself.
         gaps = np.where(own == self.levels, 1e-100, self.levels - own) if self.above else own - self.levels
         return system_margins(gaps if self.scales is None else gaps / self.scales, series=self.series)
 
     def lies_on_level(self, values: Floats) -> Booleans:
         """Which rows have a response just at its level. A level that is still sought has none."""
-        on_level = np.abs(values[:, self.responses] - self.levels) <= self.round_off
-        return np.asarray(on_level.any(axis=1) & (self.probability is None))
+        return np.asarray(self._is_at_level(values).any(axis=1) & (self.probability is None))
+
+    def _is_at_level(self, values: Floats) -> Booleans:
+        return np.asarray(np.abs(values[:, self.responses] - self.levels) <= self.round_off)
 
     def on_rarer_side(self, values: Floats) -> "Event":
         if (self.margins(values) <= 0).mean() <= 0.5:

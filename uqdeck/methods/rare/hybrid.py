@@ -69,19 +69,20 @@ class Hybrid:
         self._values = self._gaps = surrogate.predict(typical[:1])[:0]
         self._corrections: dict[int, _Discrepancy] = {}
         self.simulations = self.dropped = 0
-        self._is_on_atom = False
 
     def find(self, event: Event, budget: int, sampler: ImportanceSampler) -> Finding:
         """With at most `budget` more simulations. The last sample, which costs none, is the `sampler`'s."""
         first, errors, blur, settled = self.simulations, list[Floats](), np.inf, False
-        self._corrections, self._is_on_atom = {}, False
+        self._corrections = {}
         self._correct(event, 0.0 if event.probability is None else None)
         located = self._locate(event, _WORKING)
         unchecked = located.finding()
         while not settled and (left := budget - (spent := self.simulations - first)) > 0:
             threshold = located.finding().threshold
-            errors.append(self._check(event, located.sample, threshold, min(max(_LEAST_BATCH, spent // 5), left)))
-            if self._is_on_atom:
+            batch = min(max(_LEAST_BATCH, spent // 5), left)
+            missed, is_on_atom = self._check(event, located.sample, threshold, batch)
+            errors.append(missed)
+            if is_on_atom:
                 # No error of a smooth surrogate is small enough to put such runs on the right side.
                 unknown = replace(unchecked.estimate, lower=0.0, upper=1.0)
                 return Finding(unknown, simulations=self.simulations - first, settled=False, on_atom=True)
@@ -197,8 +198,11 @@ class Hybrid:
 
         return locate(margins, self._surrogate.dimensions, event.probability, sampler, self._rng)
 
-    def _check(self, event: Event, sample: WeightedSample, threshold: float, count: int) -> Floats:
-        """Simulate some samples, and give the errors of the margins that were predicted for them."""
+    def _check(self, event: Event, sample: WeightedSample, threshold: float, count: int) -> tuple[Floats, bool]:
+        """Simulate some samples, and give the errors of the margins that were predicted for them.
+
+        The second answer says whether most of them lay exactly on the level, and some were put on the wrong side.
+        """
         gaps = sample.margins - threshold
         explored = self._doubtful(event, sample, gaps, int(_EXPLORED * count)) if self._corrections else np.arange(0)
         nearest = np.setdiff1d(np.argsort(np.abs(gaps))[: max(int(_NEAREST * len(gaps)), count)], explored)
@@ -211,10 +215,10 @@ class Hybrid:
         found = event.margins(values) - threshold
         is_near, is_wrong = np.arange(len(rows)) >= len(explored), (found <= 0) != (gaps[rows] <= 0)
         on_level = event.lies_on_level(values) & is_near
-        self._is_on_atom = bool(2 * on_level.sum() > max(is_near.sum(), _LEAST_BATCH) and is_wrong[on_level].any())
+        is_on_atom = bool(2 * on_level.sum() > max(is_near.sum(), _LEAST_BATCH) and is_wrong[on_level].any())
         # An error away from the limit state counts only if it changes the verdict.
         counts = is_near | is_wrong
-        return floats((found - gaps[rows])[~np.isnan(found) & counts])
+        return floats((found - gaps[rows])[~np.isnan(found) & counts]), is_on_atom
 
     def _doubtful(self, event: Event, sample: WeightedSample, gaps: Floats, count: int) -> Integers:
         """Samples drawn by the probability that they may carry to the wrong side."""

@@ -105,12 +105,8 @@ class Fit(ABC):
 
     @cached_property
     def left_out(self) -> Floats:
-        """The `held_out` errors with one run in each fold. They are infinite for a response that they cannot test."""
-        errors = self.held_out(len(self.runs))
-        return np.where(self._fits_whatever_lies_between(errors), np.inf, errors)
-
-    def _fits_whatever_lies_between(self, errors: Floats) -> Booleans:
-        return np.zeros(errors.shape[1], dtype=bool)
+        """The `held_out` errors with one run in each fold."""
+        return self.held_out(len(self.runs))
 
     def _unit(self, points: Floats) -> Floats:
         return floats((points - self._least)[:, self._axes] / self._widths)
@@ -179,15 +175,20 @@ class PolynomialFit(Fit):
             errors.append(missed[: len(group)])
         return np.concatenate(errors)
 
-    def _fits_whatever_lies_between(self, errors: Floats) -> Booleans:
-        """Three values of a variable lie on a parabola, so a response without interactions then always seems exact."""
+    @cached_property
+    def left_out(self) -> Floats:
+        """They are infinite for a response that fits exactly only because a variable has too few values.
+
+        Three values lie on a parabola, so a quadratic always fits a response without interactions at them.
+        """
+        errors = self.held_out(len(self.runs))
         levels = np.array([len(np.unique(column)) for column in self.runs.points.T])[self._axes]
         has_slopes = np.isfinite(self.runs.gradients[..., self._axes]).any(axis=(0, 1))
         is_exhausted = (levels <= self._order + 1) & ~has_slopes
         has_last_degree = (self._expansion.terms.dense() == levels - 1)[:, is_exhausted].any(axis=1)
         negligible = _EXACT * np.ptp(self.runs.values, axis=0)
         needs_it = np.linalg.norm(self._expansion.coefficients[has_last_degree], axis=0) > negligible
-        return np.asarray(needs_it & (np.abs(errors).max(axis=0) < negligible))
+        return np.where(needs_it & (np.abs(errors).max(axis=0) < negligible), np.inf, errors)
 
     def _trials(self, response: int) -> Trials:
         return self._shared_trials
